@@ -19,9 +19,14 @@ from .methods.borehole.observables import Amplification as Amplification
 from .methods.borehole.observables import SHTransfer as SHTransfer
 from .methods.borehole.observables import SpectralRatio as SpectralRatio
 from .methods.borehole.observables import natural_frequency as natural_frequency
+from .methods.dispersion.eigenfunctions import Eigenfunctions as Eigenfunctions
+from .methods.dispersion.eigenfunctions import eigenfunctions as eigenfunctions
+from .methods.dispersion.observables import Attenuation as Attenuation
 from .methods.dispersion.observables import Ellipticity as Ellipticity
 from .methods.dispersion.observables import GroupVelocity as GroupVelocity
 from .methods.dispersion.observables import PhaseVelocity as PhaseVelocity
+from .methods.dispersion.secular import SecularFunction as SecularFunction
+from .methods.dispersion.secular import determinant_misfit as determinant_misfit
 from .methods.shaker.observables import LoadPhaseVelocity as LoadPhaseVelocity
 from .methods.shaker.observables import LoadResponse as LoadResponse
 from .observable import Observable as Observable
@@ -29,7 +34,8 @@ from .observable import predict_many as predict_many
 from .parallel.many import Results as Results
 from .parallel.many import invert_many as invert_many
 from .parameters.bounds import Free as Free
-from .parameters.vector import Parameters as Parameters
+from .parameters.latent import Latent as Latent
+from .parameters.layered import Parameters as Parameters
 from .physics.n_value import vs_japan_road as vs_japan_road
 from .physics.n_value import vs_ohta_goto as vs_ohta_goto
 from .problem import Problem as Problem

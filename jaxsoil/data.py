@@ -9,10 +9,13 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, PyTree
 
-from jaxsoil import misfits
+from jaxsoil import misfits, wrapped
 from jaxsoil.checks import as_numbers, is_traced, require, require_positive
+from jaxsoil.covariance import Covariance
 from jaxsoil.errors import InputError
 from jaxsoil.observable import Observable, hooks_of
+from jaxsoil.parameters.latent import Latent
+from jaxsoil.pytrees import held, holds_functions, with_fields
 
 
 class Data(eqx.Module):
@@ -23,16 +26,16 @@ class Data(eqx.Module):
 
     Parameters
     ----------
-    observable : Observable or callable
+    observable : Observable, callable or Latent
         What was measured, such as `PhaseVelocity(frequency)`, or any JAX function
-        `profile -> array`.
+        `profile -> array`. A `Latent` that decodes to one gives it unknowns of its own.
     observed : array_like
         The measurements, real or complex, with the shape and the unit of the prediction.
     sigma : float or array_like, default 1
         The standard deviation of each point, or one for all. The misfit decides its unit: that of
         the data for `misfits.plain`, a fraction for `relative`, and ln units for `log`.
-    misfit : callable, default `misfits.plain`
-        A function `(predicted, data) -> residuals`; see `jaxsoil.misfits`.
+    misfit : callable or Latent, default `misfits.plain`
+        A function `(predicted, data) -> residuals`; see `jaxsoil.misfits`. Or a `Latent` of one.
     mask : bool or array_like of bool, default True
         False at the points to leave out, which may hold NaN. There `observed` and `sigma` are
         stored as 1.
@@ -42,6 +45,11 @@ class Data(eqx.Module):
     frequency : array_like, optional
         The frequency of each point in Hz, for misfits that need it. An `Observable` supplies its
         own.
+    covariance : array_like, optional
+        In place of `sigma`, and in the square of its unit: the covariance of the errors, with a
+        row and a column for each point of `observed.ravel()`. The misfit's residuals are then
+        multiplied by the inverse Cholesky factor of the correlation. Of complex data, the real and
+        the imaginary parts each have this covariance.
 
     Examples
     --------
@@ -51,55 +59,71 @@ class Data(eqx.Module):
     [-1.  2.]
     """
 
-    observable: Callable[[Any], Array]
+    observable: Any = holds_functions("observable")
     observed: Any
     sigma: Any
     mask: Any
     weight: Any
     frequency: Any
-    misfit: misfits.Misfit
+    misfit: Any = holds_functions("misfit")
+    covariance: Covariance | None
 
     def __init__(
         self,
-        observable: Callable[[Any], Array],
+        observable: Callable[[Any], Array] | Latent,
         observed: Any,
         sigma: Any = 1.0,
-        misfit: misfits.Misfit = misfits.plain,
+        misfit: misfits.Misfit | Latent = misfits.plain,
         *,
         mask: Any = True,
         weight: float = 1.0,
         frequency: Any = None,
+        covariance: Any = None,
     ) -> None:
+        self.observable, self.misfit = held(observable), held(misfit)
+        observable, misfit = _at_start(observable), _at_start(misfit)
         for name, function in (("observable", observable), ("misfit", misfit)):
             if not callable(function):
                 raise InputError(f"{name} must be callable, not {function!r:.60}")
-        xp: Any = jnp if is_traced(observed, sigma, mask, weight) else np
+        xp: Any = jnp if is_traced(observed, sigma, mask, weight, covariance) else np
         observed = as_numbers("observed", observed, allow_complex=True)
         real = observed.real.dtype
         mask = _like_observed("mask", xp.asarray(mask, bool), observed.shape, xp)
-        sigma = _like_observed("sigma", as_numbers("sigma", sigma), observed.shape, xp)
+        given_sigma = as_numbers("sigma", sigma)
+        sigma = _like_observed("sigma", given_sigma, observed.shape, xp)
+        self.covariance = None if covariance is None else Covariance(covariance, mask)
+        if self.covariance is not None:
+            is_default = not is_traced(given_sigma) and (given_sigma == 1).all()
+            if not is_default:
+                raise InputError("give sigma or covariance, not both")
+            sigma = self.covariance.sigma.reshape(observed.shape)
         # Masked points are set to 1, or their NaN would reach the gradients.
         self.observed = xp.where(mask, observed, 1).astype(observed.dtype)
         self.sigma = xp.where(mask, sigma, 1).astype(real)
         self.mask = mask
         self.weight = xp.asarray(as_numbers("weight", weight), real)
-        self.observable = observable
-        self.misfit = misfit
         self.frequency = _point_frequency(observable, frequency, observed.shape)
-        self._check_values()
+        self._check_values(misfit)
 
-    def _check_values(self) -> None:
+    def _check_values(self, misfit: misfits.Misfit) -> None:
         if not is_traced(self.mask) and not self.mask.any():
             raise InputError("observed has no points to fit")
         finite = "finite (leave points out with mask=)"
         require("observed", self.observed, np.isfinite, finite, "point")
         require_positive("sigma", self.sigma, "point")
         require_positive("weight", self.weight)
-        misfits.check(self.misfit, self)
+        misfits.check(misfit, self)
+        if self.covariance is not None and isinstance(misfit, misfits.OptimalTransport):
+            raise InputError("OptimalTransport has no residual for each point to take a covariance")
+
+    @property
+    def hooks(self) -> Observable:
+        """The observable as an `Observable`: a plain function has the cautious defaults."""
+        return hooks_of(_at_start(self.observable))
 
     def initial_memory(self) -> PyTree:
         """The `memory` for a first call of `predict`; None if the observable keeps none."""
-        return hooks_of(self.observable).initial_memory(self.sigma.dtype)
+        return self.hooks.initial_memory(self.sigma.dtype)
 
     def predict(self, profile: Any, memory: PyTree = None) -> tuple[Array, PyTree]:
         """The prediction that the misfit is given for a profile.
@@ -118,11 +142,11 @@ class Data(eqx.Module):
         memory : pytree
             What to pass to the next call.
         """
-        if isinstance(self.observable, Observable):
+        if isinstance(observable := _at_start(self.observable), Observable):
             memory = self.initial_memory() if memory is None else memory
-            predicted, memory = _fit(self.observable, profile, self.observed, memory)
+            predicted, memory = _fit(observable, profile, self.observed, memory)
         else:
-            predicted = jnp.asarray(self.observable(profile))
+            predicted = wrapped.predict(observable, profile, self.observed)
         if predicted.shape != self.observed.shape:
             raise InputError(
                 f"the observable predicts shape {predicted.shape}, "
@@ -149,6 +173,10 @@ class Data(eqx.Module):
         residuals = self._raw_residuals(predicted)
         if residuals.shape == self.mask.shape:
             residuals = jnp.where(self.mask, residuals, 0)
+        if self.covariance is not None:
+            if residuals.shape != self.mask.shape:
+                raise InputError("with a covariance, the misfit must give one residual a point")
+            residuals = self.covariance.whiten(residuals)
         if jnp.iscomplexobj(residuals):
             residuals = jnp.stack([residuals.real, residuals.imag])
         return residuals.reshape(-1).astype(self.sigma.dtype)
@@ -174,7 +202,8 @@ class Data(eqx.Module):
         return jnp.broadcast_to(values, (parts, *raw.shape)).reshape(-1)
 
     def _raw_residuals(self, predicted: Array) -> Array:
-        return jnp.asarray(self.misfit(jnp.where(self.mask, predicted, self.observed), self))
+        misfit = _at_start(self.misfit)
+        return jnp.asarray(misfit(jnp.where(self.mask, predicted, self.observed), self))
 
     def padded(self) -> "Data":
         """The same data with masked points added up to a usual length, such as 32, 48 or 64.
@@ -198,7 +227,21 @@ class Data(eqx.Module):
             np.take(values, index, axis) for values in (self.observed, self.sigma, self.mask)
         )
         np.moveaxis(mask, axis, 0)[count:] = False
-        return Data(longer, observed, sigma, self.misfit, mask=mask, weight=self.weight)
+        data = Data(longer, observed, sigma, self.misfit, mask=mask, weight=self.weight)
+        if self.covariance is None:
+            return data
+        places = np.take(np.arange(mask.size).reshape(mask.shape), np.arange(count), axis).ravel()
+        return with_fields(data, covariance=self.covariance.among(places, mask.size))
+
+
+def latents_of(data: Data) -> dict[str, Latent]:
+    """Whichever of the "observable" and the "misfit" have unknowns of their own."""
+    parts = {"observable": data.observable, "misfit": data.misfit}
+    return {name: part for name, part in parts.items() if isinstance(part, Latent)}
+
+
+def _at_start(part: Any) -> Any:
+    return part.decoded() if isinstance(part, Latent) else part
 
 
 def bucket(count: int) -> int:
@@ -229,7 +272,8 @@ def _point_frequency(observable: Any, given: Any, shape: tuple[int, ...]) -> Any
     if not isinstance(observable, Observable):
         return None
     count = observable.frequency.shape[-1]
-    if not shape or shape[observable.frequency_axis] != count:
+    axis = observable.frequency_axis
+    if not -len(shape) <= axis < len(shape) or shape[axis] != count:
         raise InputError(f"observed has shape {shape}, but there are {count} frequencies")
-    trailing = len(shape) - 1 - observable.frequency_axis % len(shape)
+    trailing = len(shape) - 1 - axis % len(shape)
     return observable.frequency.reshape(count, *(1,) * trailing)

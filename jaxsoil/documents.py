@@ -28,6 +28,8 @@ RESULT, PROFILE, REPORT = "result.json", "profile.csv", "report.html"
 FAILED_FOLDER = "failed"
 
 Positive = Annotated[float, Field(gt=1e-30, lt=1e30)]
+# A Vs of 0 is water.
+Speed = Annotated[float, Field(ge=0, lt=1e30)]
 # None stands for a number that is infinite or that does not exist.
 Number = float | None
 
@@ -65,7 +67,7 @@ class _File(Part):
 
 class _Profile(Part):
     thickness: list[Positive]
-    vs: Annotated[list[Positive], Field(min_length=1)]
+    vs: Annotated[list[Speed], Field(min_length=1)]
     vp: list[Positive]
     density: list[Positive]
     q: list[Annotated[float, Field(gt=0)] | None]
@@ -77,6 +79,8 @@ class _Profile(Part):
     def _solid(self) -> Self:
         if any(vp <= 1.1547 * vs for vp, vs in zip(self.vp, self.vs, strict=True)):
             raise ValueError("has a vp that is too low for its vs")
+        if 0 in self.vs[min(self.vs.count(0), len(self.vs) - 1) :]:
+            raise ValueError("has a vs of 0, which is water, that is not on top of the solids")
         return self
 
 
@@ -144,9 +148,9 @@ class _Uncertainty(Part):
     varied: list[str]
     noise: list[_Noise]
     depth: Annotated[list[float], Field(min_length=1)]
-    vs_low: list[Positive]
-    vs_median: list[Positive]
-    vs_high: list[Positive]
+    vs_low: list[Speed]
+    vs_median: list[Speed]
+    vs_high: list[Speed]
 
     alike = ("depth", "vs_low", "vs_median", "vs_high")
 
@@ -339,15 +343,26 @@ def is_survey(document: Document) -> bool:
 
 
 def result_fields(document: Document, path: PathLike) -> dict[str, np.ndarray]:
-    """The arguments of `Profile` for a result's ground. Its Poisson ratio stays as Vs moves."""
+    """The arguments of `Profile` for a result's ground.
+
+    Its Poisson ratio stays as Vs moves, except under water, where its Vp does.
+    """
     if is_survey(document):
         raise InputError(f"{source_name(path)} is the result of a survey, not of one site")
     if not document["usable"]:
         raise InputError(f"{source_name(path)} holds no usable profile: its run failed")
     fields = {name: np.array(document["profile"][name], float) for name in _Profile.model_fields}
     fields["q"] = np.where(np.isnan(fields["q"]), np.inf, fields["q"])
-    fields["poisson"] = poisson_from(fields["vs"], fields.pop("vp"))
+    if fields["vs"].all():
+        fields["poisson"] = poisson_from(fields["vs"], fields.pop("vp"))
     return fields
+
+
+def water_depth(profile: Document) -> float:
+    """The depth in m of the bed of a stored profile; 0 if it has no water on top."""
+    return float(
+        sum(h for h, vs in zip(profile["thickness"], profile["vs"], strict=False) if vs == 0)
+    )
 
 
 def plain(value: Any) -> Any:

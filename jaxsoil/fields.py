@@ -7,6 +7,10 @@ from typing import Any, NamedTuple
 SLOWEST, FASTEST = 10.0, 20_000.0
 # The bounds of a Poisson ratio that is free by default, from dry sand to saturated clay.
 POISSON_RANGE = (0.2, 0.495)
+# A material with a Vs of 0 is water. This is its density in kg/m^3 unless it is given its own.
+WATER_DENSITY = 1000.0
+# The densities, and the Vp in m/s, between which lie fresh water, sea water and thin mud.
+WATER_DENSITIES, WATER_VP = (900.0, 1500.0), (1300.0, 1700.0)
 
 
 class Field(NamedTuple):
@@ -73,3 +77,8 @@ def vp_from(vs: Any, poisson: Any) -> Any:
 
 def poisson_from(vs: Any, vp: Any) -> Any:
     return (vp**2 - 2 * vs**2) / (2 * (vp**2 - vs**2))
+
+
+def nonzero_vs(vs: Any) -> Any:
+    """Vs with 1 for water, so that it can be divided by and has a logarithm."""
+    return vs + (vs == 0)

@@ -12,11 +12,12 @@ from jaxtyping import Array
 from jaxsoil.checks import as_numbers, is_traced
 from jaxsoil.compilation import tuned_jit
 from jaxsoil.errors import InputError
-from jaxsoil.observable import hooks_of
+from jaxsoil.fields import nonzero_vs
 from jaxsoil.problem import Problem
 from jaxsoil.profile import Profile
 from jaxsoil.solvers.base import Solver, Status, sum_of_squares
-from jaxsoil.solvers.driver import History, solve
+from jaxsoil.solvers.driver import History
+from jaxsoil.solvers.implicit import solve_implicitly
 from jaxsoil.solvers.search import GlobalSearch
 
 # The cost, in squared sigmas, of Vs falling by a factor e.
@@ -92,6 +93,11 @@ def invert(
     The first call compiles a program, which later problems of the same shape use again. A solver
     that fails raises no error, so check `ok` and `misfit` of the result.
 
+    The result can be differentiated, in either mode, with respect to any array of the problem or
+    that its functions close over. The derivative is that of the minimum, whatever the solver, and
+    an unknown that presses on a bound stays there. It is NaN if the solver stopped short of a
+    minimum, or if the data and the prior leave some direction undetermined.
+
     Parameters
     ----------
     problem : Problem
@@ -137,7 +143,7 @@ def invert(
 
 def default_solver(problem: Problem) -> GlobalSearch:
     """A global search sized for the problem's kinds of data. It depends on shapes alone."""
-    observables = [hooks_of(term.observable) for term in problem.data]
+    observables = [term.hooks for term in problem.data]
     resonant = any(one.resonant for one in observables)
     if any(one.costly for one in observables):
         widening = 6 if resonant else 0
@@ -178,19 +184,21 @@ def as_key(seed: Array) -> Array:
 def _invert(problem: Problem, solver: Solver, seed: Array, start: Array | None) -> Result:
     parameters = problem.parameters
     start = parameters.start if start is None else start.astype(parameters.lower.dtype)
-    solution = solve(solver, problem, start, as_key(seed))
-    misfit, misfits = problem.misfits(solution.residuals)
+
+    def describe(x: Array, residuals: Array) -> dict[str, Any]:
+        misfit, misfits = problem.misfits(residuals)
+        return dict(
+            profile=parameters.to_profile(x),
+            misfit=misfit,
+            misfits=misfits,
+            cost=sum_of_squares(residuals),
+            values=parameters.to_values(x),
+            x=x,
+        )
+
+    best, run, population = solve_implicitly(solver, problem, start, as_key(seed), describe)
     return Result(
-        profile=parameters.to_profile(solution.x),
-        misfit=misfit,
-        misfits=misfits,
-        cost=sum_of_squares(solution.residuals),
-        values=parameters.to_values(solution.x),
-        x=solution.x,
-        status_code=solution.status,
-        steps=solution.steps,
-        history=solution.history,
-        population=solver.last_population(solution.state),
+        **best, status_code=run.status, steps=run.steps, history=run.history, population=population
     )
 
 
@@ -209,7 +217,7 @@ def reversal_penalty(profile: Profile) -> Array:
     For each interface the residual d sqrt(0.5 / (d + 0.02)), where d is the fall of ln Vs going
     down, or 0 where Vs rises.
     """
-    fall = jnp.maximum(-jnp.diff(jnp.log(profile.vs)), 0)
+    fall = jnp.maximum(-jnp.diff(jnp.log(nonzero_vs(profile.vs))), 0)
     return fall * jnp.sqrt(REVERSAL_COST / (fall + 0.02))
 
 

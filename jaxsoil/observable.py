@@ -18,11 +18,11 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, PyTree
 
-from jaxsoil.checks import is_traced
+from jaxsoil.checks import is_traced, require
 from jaxsoil.compilation import on_cpu, outside_transforms, tuned_jit
 from jaxsoil.errors import InputError
 from jaxsoil.fields import FIELDS
-from jaxsoil.profile import Profile
+from jaxsoil.profile import Profile, is_layered
 
 
 class Limits(NamedTuple):
@@ -30,6 +30,23 @@ class Limits(NamedTuple):
 
     lower: dict[str, np.ndarray]
     upper: dict[str, np.ndarray]
+
+
+class Filled(NamedTuple):
+    """A prediction with finite values put in where it does not exist.
+
+    `charge` is the error to add to a solver's misfit there, in the prediction's unit, and 0 at
+    every point that a sensor could record. It falls as the ground nears one that has the point.
+    """
+
+    values: Array
+    exists: Array
+    charge: Array
+
+
+# While `wrapped.predict` traces a user's function, this answers the calls of observables in it. It
+# is a part of jit's cache key, so that a trace made for that purpose is never used for another.
+answering = jax.make_user_context(None)
 
 
 class Observable(eqx.Module):
@@ -52,6 +69,10 @@ class Observable(eqx.Module):
     ignores_splits : bool
         Whether an interface between equal materials is known to change nothing. If not, the
         intervals try it before they vary the layering.
+    takes_water : bool
+        Whether `predict` can serve a ground with water on top. If not, such a ground is refused.
+    may_be_missing : bool
+        Whether a point may not exist, so that `filled` matters inside a user's function.
     float32_sigma : float
         The least relative sigma for which a fit in float32 is sound: about ten times the rounding
         error that one point in a thousand reaches.
@@ -72,16 +93,52 @@ class Observable(eqx.Module):
     costly: ClassVar[bool] = False
     frequency_axis: ClassVar[int] = -1
     ignores_splits: ClassVar[bool] = False
+    takes_water: ClassVar[bool] = False
+    may_be_missing: ClassVar[bool] = False
     # Nothing rounds less than a single operation does.
     float32_sigma: ClassVar[float] = 1e-6
 
     def __call__(self, profile: Profile) -> Array:
         """The prediction, with the profile's leading axes in front."""
+        answer = answering.value
+        with answering(None):
+            self._accept(profile)
+            if answer is not None and self.may_be_missing:
+                return answer(_filled(self, profile))
+            return _predict(self, profile)
+
+    def masked(self, profile: Profile) -> tuple[Array, Array]:
+        """The prediction without NaN, and where it exists: for a loss that must stay finite.
+
+        Where a mode does not exist, a velocity is the half-space's Vs, which it tends to at its
+        cut-off. The derivatives are finite there too. An impossible ground still gives NaN.
+
+        Parameters
+        ----------
+        profile : Profile
+            One ground, or a batch.
+
+        Returns
+        -------
+        values : array
+            The prediction in its own unit, with the profile's leading axes in front.
+        exists : array of bool
+            False where a call would give NaN.
+
+        Examples
+        --------
+        >>> values, exists = js.PhaseVelocity([2, 30], mode=1).masked(js.Profile([10], [200, 600]))
+        >>> print(values[0], exists)
+        600.0 [False  True]
+        """
+        self._accept(profile)
+        return _filled(self, profile)[:2]
+
+    def _accept(self, profile: Profile) -> None:
         if not isinstance(profile, Profile):
             raise InputError(f"{type(self).__name__} takes a Profile, not {profile!r:.60}")
         if not is_traced(self, profile):
             self.check(profile)
-        return _predict(self, profile)
 
     @abc.abstractmethod
     def predict(self, profile: Profile) -> Array:
@@ -91,16 +148,24 @@ class Observable(eqx.Module):
         """The prediction for `profiles` with one leading axis, which comes first in the result."""
         return jax.vmap(self.predict)(profiles)
 
+    def filled(self, profile: Profile) -> Filled:
+        """For one `profile`: finite `values`, where each `exists`, and a solver's `charge`."""
+        values = self.predict(profile)
+        exists = ~jnp.isnan(values)
+        return Filled(jnp.where(exists, values, 0), exists, jnp.zeros_like(values))
+
     def profiles_per_chunk(self) -> int:
         """How many profiles `predict_batch` should take at once to stay in a CPU's cache."""
         return max(1, 512 // self.frequency.shape[-1])
 
     def check(self, profile: Profile) -> None:
         """Raises InputError on the host for a `profile`, or batch, that `predict` cannot serve."""
+        if not self.takes_water:
+            require_dry(type(self).__name__, profile)
 
     def is_possible(self, profile: Profile) -> Array:
         """For each material of `profile`, whether the values that are felt can exist."""
-        return (profile.vs > 0) & (profile.density > 0)
+        return (is_layered(profile) if self.takes_water else profile.vs > 0) & (profile.density > 0)
 
     def check_observed(self, observed: np.ndarray, limits: Limits) -> None:
         """Raises InputError on the host for data that no ground of an inversion can give.
@@ -215,16 +280,38 @@ def hooks_of(observable: Callable[[Any], Array]) -> Observable:
     return observable if isinstance(observable, Observable) else _FUNCTION
 
 
-def guarded_prediction(observable: Observable, profile: Profile) -> Array:
-    """The prediction, and NaN for an impossible ground, which no host check sees under jit."""
-    predict = observable.predict_batch if profile.batch_shape else observable.predict
-    for _ in profile.batch_shape[1:]:
-        predict = jax.vmap(predict)
-    values = predict(profile)
+def require_dry(name: str, profile: Profile) -> None:
+    rule = f"above zero for {name}, which cannot take a layer of water"
+    require("vs", profile.vs, lambda vs: vs != 0, rule, "layer")
+
+
+def over_batch(function: Callable[[Profile], Any], profile: Profile) -> Any:
+    """A function of one ground, for each of a profile with any leading axes."""
+    for _ in profile.batch_shape:
+        function = jax.vmap(function)
+    return function(profile)
+
+
+def guarded(observable: Observable, profile: Profile, values: Array) -> Array:
+    """The values, and NaN for an impossible ground, which no host check sees under jit."""
     possible = observable.is_possible(profile).all(-1) & (profile.thickness >= 0).all(-1)
     # A factor, so that the derivatives are NaN too.
     factor = jnp.where(possible, 1, jnp.nan).astype(profile.vs.dtype)
     return values * jnp.expand_dims(factor, range(factor.ndim, values.ndim))
+
+
+def guarded_prediction(observable: Observable, profile: Profile) -> Array:
+    predict = observable.predict_batch if profile.batch_shape else observable.predict
+    for _ in profile.batch_shape[1:]:
+        predict = jax.vmap(predict)
+    return guarded(observable, profile, predict(profile))
+
+
+@tuned_jit
+def _filled(observable: Observable, profile: Profile) -> Filled:
+    values, exists, charge = over_batch(observable.filled, profile)
+    values = guarded(observable, profile, values)
+    return Filled(values, exists & ~jnp.isnan(values), charge)
 
 
 _predict = tuned_jit(guarded_prediction)

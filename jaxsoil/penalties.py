@@ -2,7 +2,7 @@
 
 Their squares join the cost but not the reported misfit. A sigma is a standard deviation of the
 field's logarithm, or of its value for poisson and q_exponent; inf switches an entry off. In a
-survey each penalty applies to every site.
+survey each penalty applies to every site. Water on top is left out.
 """
 
 import abc
@@ -41,7 +41,11 @@ class _Penalty(eqx.Module):
         require("sigma", self.sigma, lambda value: value > 0, "positive")
 
     def _values(self, profile: Profile) -> Array:
+        """Water takes the value of the bed, so that it has a logarithm and makes no jump."""
         values = getattr(profile, self.field)
+        is_water = (profile.vs == 0)[..., : values.shape[-1]]
+        bed = jnp.take_along_axis(values, is_water.sum(-1, keepdims=True), -1, mode="clip")
+        values = jnp.where(is_water, bed, values)
         return values if FIELDS[self.field].signed else jnp.log(values)
 
     def _require_sigmas(self, count: int, what: str) -> None:
@@ -90,6 +94,7 @@ class Smoothness(_Penalty):
     def _residuals(self, profile: Profile) -> Array:
         jumps = jnp.diff(self._values(profile), self.order)
         self._require_sigmas(jumps.shape[-1], "jumps")
+        jumps = jnp.where(profile.vs[..., : jumps.shape[-1]] == 0, 0, jumps)
         return jumps / jnp.asarray(self.sigma, jumps.dtype)
 
 
@@ -145,5 +150,5 @@ class Reference(_Penalty):
             passed = jax.nn.sigmoid(5 * below / cell[..., None])
             return values[..., 0] + jnp.sum(jnp.diff(values) * passed, -1)
 
-        sigma = jnp.asarray(self.sigma, tops.dtype).reshape(-1, 1)
+        sigma = jnp.where(self.profile.vs == 0, jnp.inf, self.sigma).astype(tops.dtype)[:, None]
         return (sampled(profile) - sampled(self.profile)) / (sigma * _SAMPLES_PER_LAYER**0.5)

@@ -10,10 +10,14 @@ from jaxtyping import Array, PyTree
 
 from jaxsoil import misfits
 from jaxsoil.checks import is_traced
-from jaxsoil.data import Data
+from jaxsoil.data import Data, latents_of
 from jaxsoil.errors import InputError
 from jaxsoil.observable import Observable
-from jaxsoil.parameters.vector import Parameters, Vector
+from jaxsoil.parameters.latent import Latent
+from jaxsoil.parameters.layered import Parameters
+from jaxsoil.parameters.vector import Parametrisation, Vector, with_added
+from jaxsoil.profile import Profile
+from jaxsoil.pytrees import held, holds_functions, with_fields
 from jaxsoil.solvers.base import Objective
 
 Penalty = Callable[[Any], Array]
@@ -27,11 +31,15 @@ class Problem(Objective):
         cost = sum_k weight_k |r_k|^2 + |r_prior|^2 + sum_j |r_penalty_j|^2
 
     where r_k are the residuals of the k-th `Data`. The methods take the solver's vector `x`, which
-    is described under `Parameters`.
+    is described under `Parameters`. If an observable or a misfit has unknowns of its own, the
+    problem's `parameters` end with those.
+
+    Every leaf of a problem is an array, so problems of one shape, with the same functions, can be
+    stacked by `jax.tree.map` and passed to `jax.vmap`.
 
     Parameters
     ----------
-    parameters : Parameters
+    parameters : Parameters or Latent
         The start, and what is free within which bounds.
     data : Data or sequence of Data
         The measurements. A joint inversion is a longer list.
@@ -46,23 +54,32 @@ class Problem(Objective):
     5.0
     """
 
-    parameters: Parameters
+    parameters: Any
     data: tuple[Data, ...]
-    penalties: tuple[Penalty, ...]
+    penalties: tuple[Penalty, ...] = holds_functions("penalties")
+    # For each Data, where the unknowns of each of its Latents begin.
+    _offsets: tuple[tuple[int, ...], ...] = eqx.field(static=True, init=False)
 
     def __init__(
-        self, parameters: Parameters, data: Data | Sequence[Data], penalties: Sequence[Penalty] = ()
+        self,
+        parameters: Parameters | Latent,
+        data: Data | Sequence[Data],
+        penalties: Sequence[Penalty] = (),
     ) -> None:
         terms = (data,) if isinstance(data, Data) else tuple(data)
-        if not isinstance(parameters, Parameters):
-            raise InputError(f"a Problem starts from Parameters, not {parameters!r:.60}")
+        if not isinstance(parameters, Parametrisation):
+            raise InputError(
+                f"a Problem starts from Parameters or a Latent, not {parameters!r:.60}"
+            )
+        if isinstance(parameters, Latent) and not isinstance(parameters.decoded(), Profile):
+            raise InputError("decode must return a Profile, for the Latent that gives the ground")
         if not terms or not all(isinstance(term, Data) for term in terms):
             raise InputError("a Problem needs a list of one or more Data")
-        if parameters.size == 0:
+        self.parameters, self._offsets = _with_unknowns_of(terms, with_added(parameters))
+        if self.parameters.size == 0:
             raise InputError("nothing is free: give bounds for at least one field")
-        self.parameters = parameters
         self.data = tuple(_prepared(term, parameters) for term in terms)
-        self.penalties = tuple(penalties)
+        self.penalties = held(tuple(penalties))
 
     @property
     def lower(self) -> Vector:
@@ -73,6 +90,21 @@ class Problem(Objective):
     def upper(self) -> Vector:
         """The upper bounds of the solver's vector."""
         return self.parameters.upper
+
+    @property
+    def span(self) -> tuple[Vector, Vector]:
+        """The finite box of the solver's vector from which a search draws."""
+        return self.parameters.span
+
+    def data_at(self, values: Vector) -> list[Data]:
+        """The data, with each `Latent` in them decoded for these `values` of all the unknowns."""
+
+        def decoded(term: Data, offsets: tuple[int, ...]) -> Data:
+            latents = zip(latents_of(term).items(), offsets, strict=True)
+            parts = {name: held(one.decoded(values[offset:])) for (name, one), offset in latents}
+            return with_fields(term, **parts)
+
+        return list(map(decoded, self.data, self._offsets))
 
     def step_scale(self, x: Vector) -> Vector:
         """The change of each entry of the solver's vector `x` that counts as 100%."""
@@ -104,9 +136,10 @@ class Problem(Objective):
         memory : pytree
             What to pass to the next call.
         """
-        profile = self.parameters.to_profile(x)
+        values = self.parameters.to_values(x)
+        profile = self.parameters.profile_of(values)
         parts, memories = [], []
-        for term, remembered in zip(self.data, memory, strict=True):
+        for term, remembered in zip(self.data_at(values), memory, strict=True):
             predicted, remembered = term.predict(profile, remembered)
             parts.append(term.residuals(predicted) * jnp.sqrt(term.weight))
             memories.append(remembered)
@@ -120,7 +153,7 @@ class Problem(Objective):
         curve's highest. All else counts from the start.
         """
         parts = []
-        for term in self.data:
+        for term in self.data_at(self.parameters.unknowns.start):
             onset = 0.0
             if getattr(term.observable, "resonant", False) and term.frequency is not None:
                 onset = term.frequency / jnp.max(jnp.where(term.mask, term.frequency, 0))
@@ -163,18 +196,37 @@ class Problem(Objective):
         return jnp.concatenate([self.parameters.prior_residuals(x), *penalties]).astype(x.dtype)
 
 
-def _prepared(term: Data, parameters: Parameters) -> Data:
+def _with_unknowns_of(terms: Sequence[Data], ground: Parametrisation) -> tuple[Any, tuple]:
+    """The parameters with those of the data's Latents added, each once, and where each begins."""
+    offsets, tables, names = {}, [], []
+    for number, term in enumerate(terms):
+        for role, latent in latents_of(term).items():
+            if id(latent) not in offsets:
+                offsets[id(latent)] = ground.size + len(names)
+                tables.append(latent.unknowns)
+                names += [f"data[{number}].{role}.{name}" for name in latent.names]
+    places = tuple(tuple(offsets[id(one)] for one in latents_of(term).values()) for term in terms)
+    return with_added(ground, tables, names), places
+
+
+def _prepared(term: Data, parameters: Any) -> Data:
     observable = term.observable
-    if not isinstance(observable, Observable) or is_traced(observable, parameters):
+    # A prior may be traced without harm, but a decoder can hide a tracer in its closure.
+    is_latent = isinstance(parameters, Latent)
+    known = (
+        (parameters, parameters.start_profile())
+        if is_latent
+        else (parameters.unknowns.lower, parameters.layout)
+    )
+    if not isinstance(observable, Observable) or is_traced(observable, known):
         return term
     limits = parameters.limits()
     prepared = observable.prepare(limits)
-    if not parameters.is_survey:
-        prepared.check(parameters.start_profile())
-        # Another misfit may take its observations in other units than the prediction's.
-        plain_units = any(term.misfit is m for m in (misfits.plain, misfits.relative, misfits.log))
-        if plain_units and not is_traced(term):
-            prepared.check_observed(term.observed[term.mask], limits)
-    if prepared is observable:
-        return term
-    return eqx.tree_at(lambda data: data.observable, term, prepared)
+    if not parameters.is_survey and not is_traced(start := parameters.start_profile()):
+        prepared.check(start)
+    # Another misfit may take its observations in other units than the prediction's, and the
+    # limits of a Latent are too rough to refuse anything by.
+    plain_units = any(term.misfit is m for m in (misfits.plain, misfits.relative, misfits.log))
+    if plain_units and not (parameters.is_survey or is_latent or is_traced(term)):
+        prepared.check_observed(term.observed[term.mask], limits)
+    return term if prepared is observable else with_fields(term, observable=held(prepared))

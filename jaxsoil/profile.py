@@ -10,7 +10,14 @@ from jaxtyping import Array, Float
 
 from jaxsoil.checks import as_numbers, is_traced, require, require_positive
 from jaxsoil.errors import InputError
-from jaxsoil.fields import DEFAULTS, poisson_from, vp_from
+from jaxsoil.fields import (
+    DEFAULTS,
+    WATER_DENSITIES,
+    WATER_DENSITY,
+    nonzero_vs,
+    poisson_from,
+    vp_from,
+)
 
 
 class Profile(eqx.Module):
@@ -23,15 +30,18 @@ class Profile(eqx.Module):
     Give `vp` or `poisson`, not both. The one given stays fixed when `vs` moves, and is the one that
     a derivative with respect to the profile holds. A profile cannot be changed: use `replace`.
 
+    Layers on top with a Vs of 0 are water, which needs `vp`. Depth is then from the water's
+    surface, but `vs30` and `travel_time` begin at the bed.
+
     Parameters
     ----------
     thickness : array_like
         The thickness of each layer in m. The half-space has none, so there is one value fewer than
         in `vs`.
     vs : array_like
-        The S-wave velocity in m/s. It must be positive: fluid layers are not supported.
+        The S-wave velocity in m/s. It is positive, or 0 for water.
     density : array_like, default 1900
-        The density in kg/m^3.
+        The density in kg/m^3. One number serves the solids, and water then has 1000.
     vp : array_like, optional
         The P-wave velocity in m/s, more than sqrt(4/3) times `vs`.
     poisson : array_like, optional
@@ -85,7 +95,11 @@ class Profile(eqx.Module):
             given["vp"] = vp
         else:
             given["poisson"] = DEFAULTS["poisson"] if poisson is None else poisson
-        fields = _broadcast({name: as_numbers(name, value) for name, value in given.items()})
+        fields = {name: as_numbers(name, value) for name, value in given.items()}
+        if fields["density"].ndim == 0:
+            xp = jnp if is_traced(fields["vs"], fields["density"]) else np
+            fields["density"] = xp.where(fields["vs"] == 0, WATER_DENSITY, fields["density"])
+        fields = _broadcast(fields)
         _check_values(fields)
         # device_put compiles nothing, where jnp.asarray would for each new shape.
         fields = {
@@ -132,12 +146,17 @@ class Profile(eqx.Module):
         return _tops(self.thickness)
 
     @property
+    def water_depth(self) -> Float[Array, "*batch"]:
+        """The depth of the bed in m; 0 for a ground with no water on top."""
+        return _water_depth(self)
+
+    @property
     def vs30(self) -> Float[Array, "*batch"]:
-        """The mean Vs of the top 30 m in m/s: 30 m over the S-wave travel time through them."""
-        return 30 / self.travel_time(30.0)
+        """The mean Vs of the top 30 m of ground in m/s: 30 m over the S-wave time through them."""
+        return 30 / self.travel_time(self.water_depth + 30)
 
     def travel_time(self, depth: Any = None) -> Float[Array, "*batch"]:
-        """The one-way time of a vertical S wave between the surface and a depth.
+        """The one-way time of a vertical S wave between the surface, or the bed, and a depth.
 
         Parameters
         ----------
@@ -150,7 +169,7 @@ class Profile(eqx.Module):
             The time in s, one for each profile.
         """
         if depth is None:
-            return jnp.sum(self.thickness / self.vs[..., :-1], axis=-1)
+            return _time_through(self.thickness, self.vs[..., :-1])
         return _travel_time(self, depth)
 
     def thickness_above(self, depth: Any) -> Float[Array, "*batch material"]:
@@ -226,6 +245,13 @@ def is_solid(vs: Any, vp: Any) -> Any:
     return vp > (4 / 3) ** 0.5 * vs
 
 
+def is_layered(profile: Profile) -> Array:
+    """For each material, whether it has a positive Vs, or is water above all solids."""
+    vs = profile.vs
+    bed = jnp.argmax(vs != 0, axis=-1, keepdims=True)
+    return (vs > 0) | (jnp.broadcast_to(jnp.arange(profile.materials), vs.shape) < bed)
+
+
 def _listed(name: str, values: Array) -> str:
     indent = f"    {name}="
     formats: Any = {"float_kind": "{:.6g}".format}
@@ -244,8 +270,18 @@ def _tops(thickness: Array) -> Array:
 
 
 @jax.jit
+def _water_depth(profile: Profile) -> Array:
+    return jnp.sum(jnp.where(profile.vs[..., :-1] == 0, profile.thickness, 0), axis=-1)
+
+
+@jax.jit
+def _time_through(thickness: Array, vs: Array) -> Array:
+    return jnp.sum(jnp.where(vs == 0, 0, thickness) / nonzero_vs(vs), axis=-1)
+
+
+@jax.jit
 def _travel_time(profile: Profile, depth: Any) -> Array:
-    return jnp.sum(profile.thickness_above(depth) / profile.vs, axis=-1)
+    return _time_through(profile.thickness_above(depth), profile.vs)
 
 
 def _broadcast(fields: dict[str, Any]) -> dict[str, Any]:
@@ -276,9 +312,11 @@ def _broadcast(fields: dict[str, Any]) -> dict[str, Any]:
 
 
 def _check_values(fields: dict[str, Any]) -> None:
-    fluid = "above zero (fluid layers are not supported yet)"
-    require("vs", fields["vs"], lambda vs: vs != 0, fluid, "layer")
-    for name in ("thickness", "vs", "density", "vp"):
+    is_speed = "positive and finite, or 0 for water"
+    require("vs", fields["vs"], lambda vs: np.isfinite(vs) & (vs >= 0), is_speed, "layer")
+    if not is_traced(fields["vs"]) and not fields["vs"].all():
+        _check_water(fields)
+    for name in ("thickness", "density", "vp"):
         if name in fields:
             require_positive(name, fields[name], "layer")
     require("q", fields["q"], lambda q: q > 0, "positive (inf is elastic)", "layer")
@@ -289,3 +327,19 @@ def _check_values(fields: dict[str, Any]) -> None:
     elif not is_traced(fields["vs"]):
         stable = "more than 1.155 times vs (a solid with a lower vp cannot exist)"
         require("vp", fields["vp"], lambda vp: is_solid(fields["vs"], vp), stable, "layer")
+
+
+def _check_water(fields: dict[str, Any]) -> None:
+    vs = fields["vs"]
+    solid, last = vs > 0, np.arange(vs.shape[-1]) == vs.shape[-1] - 1
+    on_top = "above zero under a solid (a fluid can lie only on top)"
+    require("vs", vs, lambda _: solid == np.logical_or.accumulate(solid, -1), on_top, "layer")
+    require("vs", vs, lambda _: solid | ~last, "above zero in the half-space (no fluid)", "layer")
+    if "vp" not in fields:
+        raise InputError(
+            "a vs of 0 is a fluid, whose vp does not follow from a Poisson ratio: "
+            "give vp for every layer, with about 1480 m/s for water"
+        )
+    most = WATER_DENSITIES[1]
+    light = f"at most {most:g} in a fluid (water has {WATER_DENSITY:g})"
+    require("density", fields["density"], lambda rho: solid | ~(rho > most), light, "layer")

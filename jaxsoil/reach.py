@@ -8,7 +8,6 @@ import numpy as np
 
 from jaxsoil.checks import is_traced
 from jaxsoil.data import Data
-from jaxsoil.observable import hooks_of
 from jaxsoil.profile import Profile
 
 
@@ -16,15 +15,14 @@ def depth_of_investigation(data: Sequence[Data], profile: Any) -> Any:
     """The depth in m below which none of the data says anything; 0 if no observable can tell."""
     xp = jnp if is_traced(data, profile) else np
     depths = [
-        hooks_of(term.observable).reach(xp.where(term.mask, term.observed, np.nan), profile)
-        for term in data
+        term.hooks.reach(xp.where(term.mask, term.observed, np.nan), profile) for term in data
     ]
     return xp.max(xp.asarray([0.0, *depths]))
 
 
 def sensor_depth(data: Sequence[Data]) -> Any:
     """The depth in m of the deepest borehole sensor, or None if none is given in metres."""
-    depths = [z for term in data for z in hooks_of(term.observable).sensor_depths if z is not None]
+    depths = [z for term in data for z in term.hooks.sensor_depths if z is not None]
     xp = jnp if is_traced(depths) else np
     return xp.max(xp.asarray(depths)) if depths else None
 
@@ -33,6 +31,15 @@ def lowest_frequency(frequency: Any, observed: Any) -> Any:
     """The lowest frequency above 0 Hz at which `observed` is not NaN."""
     xp = observed.__array_namespace__()
     return xp.min(xp.where(xp.isnan(observed) | (frequency == 0), np.inf, frequency))
+
+
+def half_wave_depth(wavelength: Any, profile: Any) -> Any:
+    """The depth that surface waves see: half the longest that is not NaN, below any water."""
+    xp = wavelength.__array_namespace__()
+    depth = xp.nanmax(wavelength) / 2
+    if not isinstance(profile, Profile) or profile.batch_shape:
+        return depth
+    return depth + xp.sum(xp.where(xp.asarray(profile.vs)[:-1] == 0, profile.thickness, 0))
 
 
 def quarter_wave_depth(frequency: Any, observed: Any, profile: Profile) -> Any:

@@ -15,9 +15,9 @@ from jaxsoil.methods.registry import KINDS, METHODS
 PACKAGE = Path(jaxsoil.__file__).parent
 # From the bottom up: a part imports only itself and the parts before it.
 PARTS = """
-    fields errors checks compilation profile worker physics solvers observable parameters misfits
-    data problem penalties inversion reach testing uncertainty parallel io records
-    documents methods automatic shaker report survey site batch cli __main__
+    fields errors checks compilation pytrees profile worker physics solvers observable wrapped
+    parameters misfits covariance data problem penalties inversion reach testing uncertainty
+    parallel io records documents methods automatic shaker report survey site batch cli __main__
 """.split()  # noqa: SIM905
 MODULES = {
     ".".join(file.relative_to(PACKAGE).with_suffix("").parts).removesuffix(".__init__"): file
@@ -62,7 +62,7 @@ def test_no_imports_run_in_a_circle():
 
 def test_solvers_know_no_soil():
     used = {part(b) for a, b in EDGES if part(a) == "solvers"}
-    assert used <= {"solvers", "errors", "checks", "compilation"}
+    assert used <= {"solvers", "errors", "checks", "compilation", "pytrees"}
 
 
 def test_tables_know_no_soil():

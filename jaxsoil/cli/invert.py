@@ -100,8 +100,9 @@ def _summarise(document: dict[str, Any]) -> None:
     say("  top (m)  Vs (m/s)")
     top, profile = 0.0, document["profile"]
     for thickness, vs in zip([*profile["thickness"], 0], profile["vs"], strict=True):
-        say(f"  {top:7.1f}  {vs:8.0f}")
+        say(f"  {top:7.1f}  {vs:8.0f}" + "  water" * (vs == 0))
         top += thickness
     vs30 = document["vs30"]
     interval = "" if vs30["low"] is None else f" (90%: {vs30['low']:.0f} to {vs30['high']:.0f})"
+    interval += " from the bed" * (profile["vs"][0] == 0)
     say(f"Vs30 {vs30['value']:.0f} m/s{interval}, misfit {document['misfit']:.3g}")

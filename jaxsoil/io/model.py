@@ -8,7 +8,15 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from jaxsoil.errors import InputError, Notice
-from jaxsoil.fields import DEFAULTS, FIELDS, SLOWEST, vp_from
+from jaxsoil.fields import (
+    DEFAULTS,
+    FIELDS,
+    SLOWEST,
+    WATER_DENSITIES,
+    WATER_DENSITY,
+    WATER_VP,
+    vp_from,
+)
 from jaxsoil.io import limits
 
 if TYPE_CHECKING:
@@ -27,6 +35,7 @@ class Model:
         What the file gave, from the surface down. It always has "thickness" in m for each layer,
         and "vs" in m/s for each layer and the half-space. It may have "vp" in m/s or "poisson",
         "density" in kg/m³, "q" (the quality factor at 1 Hz) and "q_exponent", each as long as "vs".
+        Layers on top with a "vs" of 0 are water.
     bottom : float or None
         The depth in m at which a log ends, if its last row has a thickness.
     name : str or None
@@ -90,6 +99,7 @@ class Model:
         """
         vs = self.fields["vs"]
         fields = {name: np.full(len(vs), value) for name, value in self.defaults.items()}
+        fields["density"] = np.where(vs == 0, WATER_DENSITY, DEFAULTS["density"])
         fields |= self.fields
         return fields if "vp" in fields else fields | {"vp": vp_from(vs, fields["poisson"])}
 
@@ -144,9 +154,11 @@ def build_model(
         if _implausible_row(layers, field) is not None:
             layers.note("implausible-value", f"no ground has such a {field}; check its unit")
     vs = layers.fields["vs"]
-    if vs.min() < SLOWEST < vs.max():
-        line = layers.lines[int(np.argmin(vs))]
-        layers.note("implausible-value", f"vs is only {vs.min():g} m/s on line {line}")
+    if water := int(np.sum(vs == 0)):
+        depth = layers.fields["thickness"][:water].sum()
+        layers.note("water-layer", f"the top {depth:g} m have a vs of 0, and were taken as water")
+    if vs[row := water + int(np.argmin(vs[water:]))] < SLOWEST < vs.max():
+        layers.note("implausible-value", f"vs is only {vs[row]:g} m/s on line {layers.lines[row]}")
     if np.any(layers.fields.get("q", np.inf) < 1):
         layers.note("implausible-value", "Q is below 1; head the column 'damping' if it is that")
     thickness = layers.fields["thickness"]
@@ -172,14 +184,16 @@ def _check(layers: Layers) -> None:
     """The rules of `Profile`, told by line instead of by layer."""
     fields = layers.fields
     thickness, vs = fields["thickness"], fields["vs"]
-    layers.refuse(vs == 0, "vs", "fluid layers are not supported yet")
+    _check_water(layers)
     layers.refuse(thickness < 0, "thickness", "it must be positive")
     open_ended = ~(np.isfinite(thickness) & (thickness > 0))
     layers.refuse(open_ended[:-1], "thickness", "only the last row, the half-space, may have none")
     for name in ("vs", "vp", "density"):
         if name in fields:
             bad = ~(np.isfinite(fields[name]) & (fields[name] > 0))
-            layers.refuse(bad, name, "it must be positive and finite")
+            layers.refuse(
+                bad & ((vs != 0) | (name != "vs")), name, "it must be positive and finite"
+            )
     if "vp" in fields:
         rule = "a solid's must exceed 1.155 times its vs; are the two swapped, or in unlike units?"
         layers.refuse(fields["vp"] <= np.sqrt(4 / 3) * vs, "vp", rule)
@@ -190,3 +204,23 @@ def _check(layers: Layers) -> None:
         layers.refuse(~(fields["q"] > 0), "q", "it must be positive (inf is elastic)")
     if "q_exponent" in fields:
         layers.refuse(~np.isfinite(fields["q_exponent"]), "q_exponent", "it must be finite")
+
+
+def _check_water(layers: Layers) -> None:
+    """A log may also write 0 for a Vs that was not measured, so the rest must be that of water."""
+    fields = layers.fields
+    is_water = fields["vs"] == 0
+    on_top = np.append(np.logical_and.accumulate(is_water[:-1]), False)
+    layers.refuse(is_water & ~on_top, "vs", "a fluid can lie only on top of the solid layers")
+    if "vp" not in fields:
+        rule = "fluid layers need a vp, about 1480 m/s for water; if this is soil, give its vs"
+        layers.refuse(is_water, "vs", rule)
+    for name, (least, most) in (("vp", WATER_VP), ("density", WATER_DENSITIES)):
+        if name in fields:
+            rule = (
+                f"a vs of 0 is a fluid, and water has {least:g} to {most:g} {FIELDS[name].unit}; "
+                "if this is soil, give its vs"
+            )
+            layers.refuse(
+                is_water & ~((least <= fields[name]) & (fields[name] <= most)), name, rule
+            )

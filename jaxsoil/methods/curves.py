@@ -123,8 +123,9 @@ class CurveKind(Kind):
         return {name: value for name, value in settings.items() if value is not None}
 
     def check(self, term: Term, limits: "Limits", provenance: Provenance) -> None:
-        thickness = limits.upper["thickness"]
-        cycles = np.max(term.data.frequency) * np.sum(thickness / limits.lower["vs"][:-1])
+        vs = limits.lower["vs"][:-1]
+        thickness = limits.upper["thickness"][vs > 0]
+        cycles = np.max(term.data.frequency) * np.sum(thickness / vs[vs > 0])
         if thickness.size and cycles < _LEAST_CYCLES:
             raise InputError(
                 f"the layers are at most {thickness.sum():g} m thick in all, far too thin to show "

@@ -26,7 +26,6 @@ from jaxsoil.compilation import tuned_jit
 from jaxsoil.data import Data
 from jaxsoil.errors import InputError, within
 from jaxsoil.inversion import Result, default_solver, invert, with_traced_settings
-from jaxsoil.observable import hooks_of
 from jaxsoil.parallel.devices import (
     Form,
     Job,
@@ -123,8 +122,8 @@ def fit_or_name(execution: Execution, jobs: Sequence[Packed]) -> Result:
 
 def require_sound(problem: Problem) -> None:
     """Raise InputError if float32's rounding would pass for signal in any of the data."""
-    for term in problem.data:
-        least, sigma = hooks_of(term.observable).float32_sigma, _relative_sigma(term)
+    for term in problem.data_at(problem.parameters.unknowns.start):
+        least, sigma = term.hooks.float32_sigma, _relative_sigma(term)
         if sigma < least * (1 - 1e-6):
             name = getattr(term.observable, "__name__", type(term.observable).__name__)
             raise InputError(
@@ -140,6 +139,9 @@ def _relative_sigma(term: Data) -> float:
     while hasattr(misfit, "base"):
         misfit = misfit.base  # pyright: ignore[reportFunctionMemberAccess]
     mask, sigma = np.asarray(term.mask), np.asarray(term.sigma)
+    if term.covariance is not None:
+        # What is left of a point's error once the others are known can be far below its sigma.
+        sigma = sigma / np.linalg.norm(term.covariance.whitening, axis=0).reshape(sigma.shape)
     if misfit is misfits.plain:
         with np.errstate(divide="ignore"):
             return float(np.min((sigma / np.abs(np.asarray(term.observed)))[mask]))

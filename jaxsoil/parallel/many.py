@@ -31,8 +31,10 @@ from jaxsoil.parallel.devices import (
 )
 from jaxsoil.parallel.fitting import Execution, fit_or_name, require_sound
 from jaxsoil.parallel.pools import ClusterPool, Pool, ProcessPool, connected, stream
+from jaxsoil.parameters.layered import Parameters
 from jaxsoil.problem import Problem
 from jaxsoil.profile import Profile
+from jaxsoil.pytrees import with_fields
 from jaxsoil.solvers.base import Solver
 from jaxsoil.worker import WorkerLostError
 
@@ -141,24 +143,17 @@ def _padded(profile: Profile, materials: int, both: bool) -> Profile:
     if both:
         vs, vp, poisson = profile.vs, profile.given_vp, profile.given_poisson
         vp, poisson = (vp_from(vs, poisson), poisson) if vp is None else (vp, poisson_from(vs, vp))
-        profile = _with(profile, given_vp=vp, given_poisson=poisson)
+        profile = with_fields(profile, given_vp=vp, given_poisson=poisson)
     if profile.materials == materials:
         return profile
     widths = [(0, 0)] * len(profile.batch_shape) + [(0, materials - profile.materials)]
-    deeper = jax.tree.map(lambda f: np.pad(f, widths, "edge"), _with(profile, thickness=None))
-    return _with(deeper, thickness=np.pad(profile.thickness, widths))
+    deeper = jax.tree.map(lambda f: np.pad(f, widths, "edge"), with_fields(profile, thickness=None))
+    return with_fields(deeper, thickness=np.pad(profile.thickness, widths))
 
 
 def _unpadded(profile: Profile, like: Profile) -> Profile:
     absent = "given_vp" if like.given_vp is None else "given_poisson"
-    return jax.tree.map(_cut, _with(profile, **{absent: None}), like)
-
-
-def _with(profile: Profile, **fields: Any) -> Profile:
-    """Without the constructor's checks, which padding and failed fits would not pass."""
-    changed = object.__new__(Profile)
-    vars(changed).update(vars(profile) | fields)
-    return changed
+    return jax.tree.map(_cut, with_fields(profile, **{absent: None}), like)
 
 
 def invert_many(
@@ -306,6 +301,8 @@ def _sites(problems: Iterable[Any], seed: Any, start: Any, float32: bool) -> Ite
 
 
 def _survey_shape(problem: Problem) -> tuple:
+    if not isinstance(problem.parameters, Parameters):
+        return (0,)
     layout = problem.parameters.layout
     return (len(layout),) if isinstance(layout, tuple) else (0, *layout.start["vs"].shape[:-1])
 

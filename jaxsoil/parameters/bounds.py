@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxsoil.checks import as_numbers, require
+from jaxsoil.checks import as_numbers, is_traced, require
 from jaxsoil.errors import InputError, require_choice
 from jaxsoil.fields import FIELDS
 from jaxsoil.profile import Profile
@@ -67,10 +67,18 @@ class Unknown(NamedTuple):
     prior: float
 
 
-def read_unknowns(field: str, setting: Any, start: np.ndarray, prior: float) -> list[Unknown]:
-    """The unknowns that a field's setting asks for. `prior` applies where it gives none."""
+def read_unknowns(
+    field: str, setting: Any, start: np.ndarray, prior: float, water: int = 0
+) -> list[Unknown]:
+    """The unknowns that a field's setting asks for. `prior` applies where it gives none.
+
+    The first `water` layers are left out, unless the setting has bounds for each layer.
+    """
     single, shared = [], []
-    for layer, free in enumerate(_by_layer(field, setting, start.size)):
+    frees = _by_layer(field, setting, start.size)
+    if water and (field == "vs" or not _lists_layers(field, setting)):
+        frees[:water] = [None] * water
+    for layer, free in enumerate(frees):
         if free is not None:
             (shared if free.shared else single).append(
                 _read_layer(field, layer, free, float(start[layer]), prior)
@@ -80,6 +88,13 @@ def read_unknowns(field: str, setting: Any, start: np.ndarray, prior: float) -> 
     for unknown in single:
         _check_start(unknown)
     return [unknown for unknown in single if unknown.lower < unknown.upper]
+
+
+def _lists_layers(field: str, setting: Any) -> bool:
+    if isinstance(setting, list) and all(map(_is_layer_setting, setting)):
+        return True
+    free = _as_free(field, setting)
+    return any(np.ndim(bound) for bound in (free.min, free.max, free.factor))
 
 
 def default_prior(field: str, prior: bool | float | Mapping[str, float] | None) -> float:
@@ -108,7 +123,12 @@ def _by_layer(field: str, setting: Any, count: int) -> list[Free | None]:
             values = as_numbers(f"{field}.{name}", getattr(free, name))
             if values.shape not in ((), (count,)):
                 raise InputError(f"{field}.{name} has {values.size} values for {count} layers")
-            columns[name] = np.broadcast_to(values, count).tolist()
+            if not is_traced(values):
+                columns[name] = np.broadcast_to(values, count).tolist()
+            elif name == "prior":
+                columns[name] = list(jnp.broadcast_to(values, count))
+            else:
+                raise InputError(f"{field}.{name} decides what is free, so it cannot be traced")
     return [
         Free(shared=free.shared, **{name: column[layer] for name, column in columns.items()})
         for layer in range(count)
@@ -160,13 +180,14 @@ def _read_layer(field: str, layer: int, free: Free, start: float, prior: float) 
 
 def _merged(parts: list[Unknown]) -> Unknown:
     """One unknown for several layers: their median start, within the bounds of all."""
+    priors = as_numbers("prior", [part.prior for part in parts])
     return Unknown(
         parts[0].field,
         tuple(part.layers[0] for part in parts),
         float(np.median([part.start for part in parts])),
         max(part.lower for part in parts),
         min(part.upper for part in parts),
-        min(part.prior for part in parts),
+        priors.min(),
     )
 
 

@@ -26,6 +26,10 @@ from jaxsoil.physics.rayleigh import RAYLEIGH
 GRID_RATIO = 1.0195
 _BLOCK = 64
 
+# No solid's Rayleigh wave is slower than the first share of its Vs. No Scholte wave is slower than
+# the second, under a fluid that is no denser than the solid and whose Vp is at least that Vs.
+_SLOWEST_RAYLEIGH, _SLOWEST_SCHOLTE = 0.68, 0.48
+
 # No fold is known within these limits; tests/physics/test_folds.py searches for one.
 # Any mode: the contrast of the ground, or the phase velocity over the softest Vs.
 SAFE_CONTRAST = 2.0
@@ -59,6 +63,17 @@ class _Scan(NamedTuple):
     found: Bracket
 
 
+def slowest_mode2(table: Table, density: Array) -> Array:
+    """A squared speed below every mode's: that of a half-space both softest and heaviest.
+
+    Water counts with its bulk modulus in place of mu.
+    """
+    is_water = table.s_slowness2 == 0
+    modulus = density / jnp.where(is_water, table.p_slowness2, table.s_slowness2)
+    softest = jnp.min(modulus, axis=1) / jnp.max(density, axis=1)
+    return jnp.where(is_water[:, 0], _SLOWEST_SCHOLTE**2 * softest, _SLOWEST_RAYLEIGH**2 * softest)
+
+
 def slowest_fold(table: Table, density: Array, fundamental: bool) -> Array:
     """The speed below which each profile has no known root of negative group velocity.
 
@@ -66,7 +81,7 @@ def slowest_fold(table: Table, density: Array, fundamental: bool) -> Array:
 
     It is infinite for a ground within the limits above, in which a contrast or a reversal is the
     square root of a ratio of shear moduli. `fundamental` says that only mode 0 is wanted, which
-    has wider limits.
+    has wider limits. None of them was sought under water, so there every speed is guarded.
     """
     modulus = density / table.s_slowness2
     softest, heaviest = jnp.min(modulus, axis=1), jnp.max(density, axis=1)
@@ -83,7 +98,8 @@ def slowest_fold(table: Table, density: Array, fundamental: bool) -> Array:
         )
     safe &= heaviest <= SAFE_DENSITY_RATIO * jnp.min(density, axis=1)
     speed = SAFE_SPEED * jnp.sqrt(softest / heaviest * jnp.minimum(vp_vs2 / 2, 1) ** 2)
-    return jnp.where(safe, jnp.inf, speed)
+    is_wet = table.s_slowness2[:, 0] == 0
+    return jnp.where(is_wet, slowest_mode2(table, density) ** 0.5, jnp.where(safe, jnp.inf, speed))
 
 
 def bracket_on_grid(

@@ -20,6 +20,10 @@ a^2 > 0 and travels where a^2 < 0. With C = cosh(a h) and S = sinh(a h) / a, rea
 
     (f, f') at the top = T (f, f') at the base,      T = [[C, -S], [-a^2 S, C]]
 
+Water on top is a layer with mu = 0 in which the S wave has no thickness, so that its T is the
+identity. The P wave then carries the pressure, and the bed is left free of shear stress. The same
+rules and the same count serve it, with no case of their own.
+
 A "state" describes the solutions that decay into the half-space, up to a factor. `love` and
 `rayleigh` each define one, and the rules that carry it to the surface. The count of modes is
 Wittrick and Williams's; taking it in the same pass as F is this project's own formulation.
@@ -35,6 +39,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
+from jaxsoil.fields import nonzero_vs
 from jaxsoil.physics.elementary import inverse_sqrt, polynomial
 
 State = tuple[Array, ...]
@@ -153,7 +158,7 @@ class Material(NamedTuple):
     """A layer or the half-space. `Wave.contrast` defines the last two, at the material's top."""
 
     delay: Array  # thickness over the half-space's Vs, in s
-    s_slowness2: Array  # (the half-space's Vs over this Vs)^2
+    s_slowness2: Array  # (the half-space's Vs over this Vs)^2, or 0 for water
     p_slowness2: Array  # (the half-space's Vs over this Vp)^2
     ratio: Array
     jump: Array
@@ -168,7 +173,7 @@ class Wave(NamedTuple):
 
     # (density, shear modulus) -> Material.ratio, Material.jump
     contrast: Callable[[Array, Array], tuple[Array, Array]]
-    # Material -> the squared slowness of each body wave that takes part
+    # Material -> the squared slowness of each body wave that takes part, with S last
     slownesses: Callable[[Material], tuple[Array, ...]]
     # (Material, x) -> the state that decays into the half-space
     half_space: Callable[[Material, Array], State]
@@ -188,8 +193,9 @@ def tabulate(wave: Wave, thickness: Array, vs: Array, vp: Array, density: Array)
     `Wave.contrast` is given the shear moduli over Vh^2. The half-space gets a thickness of zero.
     """
     delay = jnp.concatenate([thickness, jnp.zeros_like(vs[-1:])]) / vs[-1]
-    contrast = wave.contrast(density, density * (vs / vs[-1]) ** 2)
-    return Table(delay, (vs[-1] / vs) ** 2, (vs[-1] / vp) ** 2, *contrast)
+    is_water, vs = vs == 0, nonzero_vs(vs)
+    contrast = wave.contrast(density, jnp.where(is_water, 0, density * (vs / vs[-1]) ** 2))
+    return Table(delay, jnp.where(is_water, 0, (vs[-1] / vs) ** 2), (vs[-1] / vp) ** 2, *contrast)
 
 
 def speed_squared(x: Array) -> Array:
@@ -208,12 +214,17 @@ def ceiling(dtype: Any) -> float:
     return 1 - float(jnp.finfo(dtype).eps) ** 0.5
 
 
-def geometry(wave: Wave, layer: Material, omega: Array, x: Array) -> tuple[Array, list[Array]]:
-    """h / 2, and the squared decay rates: [a^2, b^2] for a Rayleigh wave, [b^2] for a Love wave."""
+def geometry(wave: Wave, layer: Material, omega: Array, x: Array) -> list[tuple[Array, Array]]:
+    """(a^2, h / 2) and (b^2, h / 2) for a Rayleigh wave, and the second alone for a Love wave."""
     speed2 = speed_squared(x)
-    half = layer.delay * (0.5 * omega * jnp.sqrt(1 / speed2))
-    decays = [1 - speed2 * slowness2 for slowness2 in wave.slownesses(layer)]
-    return half, [jnp.broadcast_to(decay2, half.shape) for decay2 in decays]
+    wavenumber = 0.5 * omega * jnp.sqrt(1 / speed2)
+    slownesses = wave.slownesses(layer)
+    delays = (layer.delay, jnp.where(layer.s_slowness2 == 0, 0, layer.delay))[-len(slownesses) :]
+    halves = [delay * wavenumber for delay in delays]
+    return [
+        (jnp.broadcast_to(1 - speed2 * slowness2, half.shape), half)
+        for slowness2, half in zip(slownesses, halves, strict=True)
+    ]
 
 
 def climb(wave: Wave, state: State, layer: Material, waves: list[Terms], x: Array) -> tuple:
@@ -231,7 +242,8 @@ def secular(wave: Wave, table: Table, omega: Array, x: Array) -> tuple[Array, Ar
         F = F0 (c / Vh)^(2 power) / sqrt(sum of y_i^2)
 
     The states are taken as carried, with the growth of decaying waves divided out (see `Terms`),
-    so thick layers and high frequencies do not overflow.
+    so thick layers and high frequencies do not overflow. That makes F's derivatives right only at
+    its roots; `determinant` scales it so that they are right everywhere.
 
     Parameters
     ----------
@@ -284,8 +296,8 @@ def _step(
 ) -> State:
     """Cross one layer. `carry` is the state, the count so far and the sum of y_i^2."""
     state, (count, size) = carry[:-2], carry[-2:]
-    half, decays = geometry(wave, layer, omega, x)
-    state, passed = climb(wave, state, layer, [layer_terms(decay2, half) for decay2 in decays], x)
+    waves = [layer_terms(*body) for body in geometry(wave, layer, omega, x)]
+    state, passed = climb(wave, state, layer, waves, x)
     if rescale:
         factor = rescaling(state)
         state, size = tuple(part * factor for part in state), size * factor * factor

@@ -19,8 +19,10 @@ from jaxsoil.physics.layer_stack import Material, State, Terms, Wave, zeros_cros
 
 
 def _contrast(density: Array, modulus: Array) -> tuple[Array, Array]:
-    """mu over that of the material above, or 1 for the top one. Love waves have no `jump`."""
-    return modulus / jnp.concatenate([modulus[:1], modulus[:-1]]), jnp.zeros_like(modulus)
+    """mu over that of the solid above, or 1 if there is none. Love waves have no `jump`."""
+    above = jnp.concatenate([modulus[:1], modulus[:-1]])
+    ratio = jnp.where(above == 0, 1, modulus / jnp.where(above == 0, 1, above))
+    return ratio, jnp.zeros_like(modulus)
 
 
 def _half_space(_: Material, x: Array) -> State:

@@ -6,8 +6,8 @@ The symbols are those of `layer_stack`. With J(x) the count, mode n is where
 
 rises through zero. G is smooth there and has no other zero, so no scan is needed and no mode is
 skipped. Beyond the neighbouring modes, where J is neither n nor n + 1, G is taken as infinite.
-The bracket runs from c = 0.68 sqrt(least mu / greatest rho) to Vh. Where a Rayleigh branch may
-fold back, J is not monotonic in c, and `folds` narrows the bracket or checks the root.
+The bracket runs from `folds.slowest_mode2` to Vh. Where a Rayleigh branch may fold back,
+J is not monotonic in c, and `folds` narrows the bracket or checks the root.
 """
 
 import functools
@@ -25,8 +25,6 @@ from jaxsoil.physics import folds
 from jaxsoil.physics.layer_stack import Table, Wave, ceiling, secular, trial_value
 from jaxsoil.physics.rayleigh import RAYLEIGH
 
-# No solid's Rayleigh wave is slower than this share of its Vs.
-_SLOWEST_RAYLEIGH = 0.68
 # The relative errors expected of a first guess and of the last ground's roots.
 _COLD_SPREAD, _WARM_SPREAD = 0.1, 1e-3
 # Each round of the fold guard mends a frequency, which a branch folded many times may need again.
@@ -86,8 +84,7 @@ def _search_batch(*arrays: Array, wave: Wave, numbers: tuple[int, ...]) -> Array
     table, (density, omega, guess) = Table(*arrays[:-3]), arrays[-3:]
     dtype, (profiles, frequencies) = guess.dtype, omega.shape
     modes = np.asarray(numbers, dtype)
-    softest = jnp.min(density / table.s_slowness2, axis=1) / jnp.max(density, axis=1)
-    lowest = trial_value(_SLOWEST_RAYLEIGH**2 * softest)[:, None, None]
+    lowest = trial_value(folds.slowest_mode2(table, density))[:, None, None]
     zero = jnp.zeros_like(guess).reshape(profiles, len(numbers), frequencies)
     # The upper end lies past the ceiling, which makes the search try the ceiling when it must.
     bracket = folds.Bracket(low=zero + lowest, high=zero + 2, direction=zero + 1, offset=zero)

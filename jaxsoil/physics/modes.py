@@ -110,6 +110,24 @@ def ellipticity(modes: Modes) -> Array:
     return _ellipticity(modes.table, modes.omega, modes.x)
 
 
+def attenuation(wave: Wave, ground: Ground, modes: Modes, loss: Array) -> Array:
+    """The rate in 1/m at which a mode's amplitude falls with distance, to first order in `loss`.
+
+    `loss` is 1 / Q, [root, material]. Damping turns both velocities V_i of a material into
+    V_i (1 + i / (2 Q_i)). The phase velocity gains an imaginary part in proportion, and
+
+        alpha = omega / (2 c) * sum of (d ln c / d ln V_i) / Q_i
+    """
+
+    def log_velocity(factor: Array) -> Array:
+        faster = ground._replace(vs=ground.vs * factor, vp=ground.vp * factor)
+        x, _ = _follow_root(wave, tabulate(wave, *faster), modes.omega, modes.x, modes.exists)
+        return jnp.log(phase_velocity(modes._replace(x=x, half_space_vs=faster.vs[-1])))
+
+    shares = jax.jacfwd(log_velocity)(jnp.ones_like(ground.vs))
+    return modes.omega / (2 * phase_velocity(modes)) * jnp.sum(shares * loss, axis=1)
+
+
 class Gradient(NamedTuple):
     """Derivatives of F, and the squared surface motion, up to one factor for each root."""
 
@@ -144,11 +162,8 @@ def gradient(wave: Wave, table: Table, omega: Array, x: Array) -> Gradient:
     omega dF/d omega is the sum of delay_i dF/d delay_i.
     """
     table = Table(*(row[:, None] for row in table))
-    half, decays = geometry(wave, table, omega[None], x[None])
-    terms = [layer_terms(decay2, half) for decay2 in decays]
-    stored = pack(
-        [part for term in terms for part in (term.cosh, term.sinh, term.sinh_slope(half))]
-    )
+    terms = [(layer_terms(*body), body[1]) for body in geometry(wave, table, omega[None], x[None])]
+    stored = pack([part for t, half in terms for part in (t.cosh, t.sinh, t.sinh_slope(half))])
     half_space = Material(*(jnp.broadcast_to(row[-1], x.shape) for row in table))
     start, from_start = jax.vjp(wave.half_space, half_space, x)
     top, states = jax.lax.scan(
@@ -174,10 +189,10 @@ def gradient(wave: Wave, table: Table, omega: Array, x: Array) -> Gradient:
     )
 
 
-def _restored(decays: list[Array], stored: Array) -> tuple[list[Terms], State]:
+def _restored(bodies: list[tuple[Array, Array]], stored: Array) -> tuple[list[Terms], State]:
     """Each body wave's terms and `sinh_slope`. The count of cycles is of no use here."""
     parts = unpack(stored)
-    waves = zip(decays, parts[0::3], parts[1::3], strict=True)
+    waves = zip((decay2 for decay2, _ in bodies), parts[0::3], parts[1::3], strict=True)
     return [Terms(*wave, jnp.zeros_like(parts[0])) for wave in waves], parts[2::3]
 
 
@@ -185,7 +200,7 @@ def _restored(decays: list[Array], stored: Array) -> tuple[list[Terms], State]:
 @functools.partial(jax.jit, static_argnums=0)
 def _up(wave: Wave, omega: Array, x: Array, packed: Array, layer: Material, stored: Array) -> Array:
     """y_i from y_(i+1)."""
-    state, (waves, _) = unpack(packed), _restored(geometry(wave, layer, omega, x)[1], stored)
+    state, (waves, _) = unpack(packed), _restored(geometry(wave, layer, omega, x), stored)
     factor = rescaling(state)
     return pack([part * factor for part in climb(wave, state, layer, waves, x)[0]])
 
@@ -196,14 +211,16 @@ def _down(
 ) -> tuple[Array, Array]:
     """l_(i+1) from l_i, which is `weight`, and the derivatives by the layer's constants and x."""
     layer = Material(*(jnp.broadcast_to(constant, x.shape) for constant in layer))
-    half, decays = geometry(wave, layer, omega, x)
-    state, (waves, sinh_slopes) = unpack(packed), _restored(decays, stored)
+    bodies = geometry(wave, layer, omega, x)
+    state, (waves, sinh_slopes) = unpack(packed), _restored(bodies, stored)
 
     def nearby(state: State, layer: Material, x: Array) -> State:
-        new_half, new_decays = geometry(wave, layer, omega, x)
+        new = geometry(wave, layer, omega, x)
         moved = [
-            Terms(*map(jnp.add, old, old.change(half, slope, new - old.decay2, new_half - half)))
-            for old, slope, new in zip(waves, sinh_slopes, new_decays, strict=True)
+            Terms(*map(jnp.add, old, old.change(half, slope, decay2 - old.decay2, new_half - half)))
+            for old, slope, (_, half), (decay2, new_half) in zip(
+                waves, sinh_slopes, bodies, new, strict=True
+            )
         ]
         return climb(wave, state, layer, moved, x)[0]
 

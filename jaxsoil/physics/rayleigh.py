@@ -118,7 +118,8 @@ def _surface(state: State) -> tuple[Array, Array, Array]:
     """F0, the surface's term of the count, and the squared motion over the state's scale.
 
     Above the surface F0 = pq = [s, t] / (rho c^2)^2. The count gains 1 if pq and up differ in sign.
-    At a mode, |up| and |wq| are in proportion to its u^2 and w^2.
+    At a mode, |up| and |wq| are in proportion to its u^2 and w^2. Under water that u is the
+    water's slip along the bed, and w is the motion of the water's surface.
     """
     _, _, stresses, up, wq = state
     return stresses, ((stresses > 0) != (up > 0)).astype(up.dtype), jnp.abs(up) + jnp.abs(wq)
@@ -160,10 +161,11 @@ def ellipticity(table: Table, omega: Array, x: Array) -> Array:
         q, dq = q * (common / size), dq * (common / size)
         return cross_interface(p - dq, q - dp, p, q, layer), None
 
-    half, decays = geometry(RAYLEIGH, table, omega[None], x[None])
-    waves = [layer_terms(decay2, half) for decay2 in decays]
+    bodies = geometry(RAYLEIGH, table, omega[None], x[None])
+    waves = [layer_terms(*body) for body in bodies]
     p_growth, s_growth = (
-        jax.lax.stop_gradient(2 * half * jnp.sqrt(jnp.maximum(decay2, 0))) for decay2 in decays
+        jax.lax.stop_gradient(2 * half * jnp.sqrt(jnp.maximum(decay2, 0)))
+        for decay2, half in bodies
     )
     # A decaying wave's terms come divided by its own cosh, and this puts S on the scale of P.
     common = (

@@ -149,8 +149,9 @@ def section(where: Places) -> Markup | None:
         depths = np.append(tops[tops < reach], reach)
         levels = row.elevation_m - depths if has_elevation else depths
         for top, bottom, speed in zip(levels, levels[1:], vs, strict=False):
-            boxes.append([(left, top), (right, top), (right, bottom), (left, bottom)])
-            speeds.append(speed)
+            if speed > 0:  # water is left blank
+                boxes.append([(left, top), (right, top), (right, bottom), (left, bottom)])
+                speeds.append(speed)
     figure = new_figure(height=4)
     figure.set_dpi(150)
     axes = figure.subplots()

@@ -26,6 +26,7 @@ BAND = "#a9cbee"
 OBSERVED = "#22282f"
 START = "#8a929b"
 CAUTION = "#c2570c"
+WATER = "#d5f0ec"
 
 _STYLE: dict[Any, Any] = {
     "font.size": 9.5,

@@ -10,7 +10,7 @@ from markupsafe import Markup
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from jaxsoil.documents import Document
+from jaxsoil.documents import Document, water_depth
 from jaxsoil.fields import poisson_from
 from jaxsoil.io.escaping import plot_label
 from jaxsoil.methods.kind import Appearance
@@ -21,6 +21,7 @@ from jaxsoil.report.page import (
     FIT,
     OBSERVED,
     START,
+    WATER,
     inline_svg,
     log_axis,
     new_figure,
@@ -60,6 +61,7 @@ def site_report(document: Document) -> str:
         figures=figures,
         sources=list(dict.fromkeys(kind.words for kind, _ in curves)),
         layers=_layers(document),
+        bed=water_depth(document["profile"]),
         # A value that no curve depends on is only a default, and would pass for a finding.
         felt={name for kind, settings in curves for name in kind.feels(settings)},
         settings=_flattened(document["run"]["settings"]),
@@ -107,21 +109,22 @@ def profile_figure(document: Document) -> Markup:
     whole, beside = figure.subplots(1, 2, width_ratios=(3, 2), gridspec_kw=margins)
     bottom = plotted_depth(document)
     draw_profile(whole, document, bottom, "Whole profile")
-    if bottom > 2 * VS30_DEPTH:
-        draw_profile(beside, document, VS30_DEPTH, "Top 30 m")
+    bed = water_depth(document["profile"])
+    if bottom - bed > 2 * VS30_DEPTH:
+        draw_profile(beside, document, bed + VS30_DEPTH, "Top 30 m")
     else:
         _draw_mean(beside, document, bottom)
-    figure.legend(*whole.get_legend_handles_labels(), loc="lower center", ncols=4)
+    figure.legend(*whole.get_legend_handles_labels(), loc="lower center", ncols=5)
     return inline_svg(figure)
 
 
 def plotted_depth(document: Document) -> float:
-    layers = sum(document["profile"]["thickness"])
+    bed, layers = water_depth(document["profile"]), sum(document["profile"]["thickness"])
     if document["start"]["origin"] == "given":
         layers = max(layers, sum(document["start"]["thickness"]))
     reach = document["depth_of_investigation"] or 0
-    shown_reach = reach if reach < 3 * max(layers, VS30_DEPTH) else 0
-    return 1.12 * max(layers, shown_reach, VS30_DEPTH)
+    least = max(layers - bed, VS30_DEPTH)
+    return bed + 1.12 * max(least, reach - bed if reach - bed < 3 * least else 0)
 
 
 def draw_profile(axes: Axes, document: Document, bottom: float, title: str) -> None:
@@ -147,19 +150,23 @@ def start_label(document: Document) -> str:
 
 def _draw_mean(axes: Axes, document: Document, bottom: float) -> None:
     profile = document["profile"]
-    tops = np.cumsum([0, *profile["thickness"]])
-    depth = np.linspace(0, bottom, 200)[1:]
+    tops, vs, bed = (
+        np.cumsum([0, *profile["thickness"]]),
+        np.array(profile["vs"]),
+        water_depth(profile),
+    )
+    depth, mark = np.linspace(bed, bottom, 200)[1:], bed + VS30_DEPTH
     crossed = np.clip(depth[:, None] - tops, 0, [*profile["thickness"], np.inf])
-    mean = depth / (crossed / profile["vs"]).sum(axis=1)
+    mean = (depth - bed) / (crossed[:, vs > 0] / vs[vs > 0]).sum(axis=1)
     axes.plot(mean, depth, color=FIT, zorder=4)
     vs30 = document["vs30"]
     if vs30["value"] is not None:
-        axes.plot(vs30["value"], VS30_DEPTH, "o", color=FIT, zorder=5)
+        axes.plot(vs30["value"], mark, "o", color=FIT, zorder=5)
         axes.annotate(
-            "Vs30", (vs30["value"], VS30_DEPTH), (-6, 7), textcoords="offset points", ha="right"
+            "Vs30", (vs30["value"], mark), (-6, 7), textcoords="offset points", ha="right"
         )
     if vs30["low"] is not None and vs30["high"] is not None:
-        axes.plot([vs30["low"], vs30["high"]], [VS30_DEPTH] * 2, "|-", color=FIT, linewidth=1.2)
+        axes.plot([vs30["low"], vs30["high"]], [mark] * 2, "|-", color=FIT, linewidth=1.2)
     _finish(axes, document, bottom, "Time-averaged Vs", 1.1 * max(mean.max(), vs30["high"] or 0))
     axes.set_xlabel("Mean Vs above that depth (m/s)")
 
@@ -170,7 +177,11 @@ def _finish(axes: Axes, document: Document, bottom: float, title: str, fastest: 
         label = "Below the reach of the data"
         axes.axhspan(reach, bottom, color=CAUTION, alpha=0.1, linewidth=0, label=label)
         axes.axhline(reach, color=CAUTION, linewidth=0.9)
-    axes.set(xlim=(0, 1.07 * fastest), ylim=(bottom, 0), ylabel="Depth (m)", title=title)
+    if bed := water_depth(document["profile"]):
+        axes.axhspan(0, bed, color=WATER, linewidth=0, label="Water")
+    # Deep water is cut short, or it would leave no room for the ground.
+    top = max(0, bed - (bottom - bed) / 3)
+    axes.set(xlim=(0, 1.07 * fastest), ylim=(bottom, top), ylabel="Depth (m)", title=title)
     axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
 
 

@@ -9,7 +9,7 @@ import jax
 import numpy as np
 
 from jaxsoil import __version__
-from jaxsoil.documents import Document, SiteFormat
+from jaxsoil.documents import Document, SiteFormat, water_depth
 from jaxsoil.errors import Notice
 from jaxsoil.fields import FIELDS, NAMES, vp_from
 from jaxsoil.inversion import reversal_penalty
@@ -17,7 +17,7 @@ from jaxsoil.io.validation import joined
 from jaxsoil.methods.kind import Term
 from jaxsoil.methods.registry import KINDS
 from jaxsoil.parameters.bounds import SATURATED_VP, THINNEST_LAYER, Layout
-from jaxsoil.parameters.vector import Parameters
+from jaxsoil.parameters.layered import Parameters
 from jaxsoil.problem import Problem
 from jaxsoil.profile import Profile
 from jaxsoil.reach import depth_of_investigation, sensor_depth
@@ -229,8 +229,10 @@ def warnings(document: Document, solution: Solution, unknowns: list[Unknown]) ->
         # One sentence names all unresolved parameters, where the ensemble has one for each.
         yield from (n for n in solution.ensemble.notices() if n.code != "unresolved-parameter")
     reach = document["depth_of_investigation"]
-    if reach is None or reach < 30:
-        depth = "an unknown depth" if reach is None else f"only about {reach:.2g} m"
+    bed = water_depth(document["profile"])
+    if reach is None or reach < bed + 30:
+        depth = "an unknown depth" if reach is None else f"only about {reach - bed:.2g} m"
+        depth += " below the bed" if bed else ""
         yield Notice(
             "vs30-extrapolated",
             f"The data reach {depth}, so Vs30 and the site class rest on the assumption that the "
@@ -321,6 +323,7 @@ def assumptions(site: Site, choice: int, uncertainty: dict[str, Any] | None) -> 
             for sentence in KINDS[term.kind].assumptions(term.settings)
         ),
         *site.assumptions,
+        *_of_water(site.problems[choice].parameters),
         *_of_freedom(site, site.problems[choice]),
         *_of_defaults(site),
     ]
@@ -328,6 +331,16 @@ def assumptions(site: Site, choice: int, uncertainty: dict[str, Any] | None) -> 
         varied = ["the noise", "the free parameters", *(_VARIED[v] for v in uncertainty["varied"])]
         sentences.append(f"The intervals allow for {joined(varied)}.")
     return list(dict.fromkeys(sentences))
+
+
+def _of_water(parameters: Parameters) -> Iterator[str]:
+    assert isinstance(parameters.layout, Layout)
+    if (start := parameters.layout.start)["vs"][0] == 0:
+        yield (
+            f"Water lies on top, with a Vp of {start['vp'][0]:g} m/s and a density of "
+            f"{start['density'][0]:g} kg/m³. Depths are from its surface, but Vs30, the site "
+            "class, the travel time and the natural frequency begin at the bed."
+        )
 
 
 def _of_freedom(site: Site, problem: Problem) -> Iterator[str]:

@@ -89,7 +89,7 @@ def _read_profile(
         raise InputError("profile needs vs and thickness, or a file")
     profile = Profile(**fields)
     if section.water_table is not None:
-        from jaxsoil.parameters.vector import Parameters
+        from jaxsoil.parameters.layered import Parameters
 
         fixed = Parameters(profile, density={"factor": 2}, water_table=section.water_table)
         profile = fixed.to_profile(fixed.start)

@@ -16,8 +16,7 @@ from jaxsoil.io.text import PathLike
 from jaxsoil.methods.kind import Start, Term
 from jaxsoil.methods.registry import KINDS, derive_start
 from jaxsoil.methods.values import READING_KEYS
-from jaxsoil.observable import hooks_of
-from jaxsoil.parameters.vector import Parameters
+from jaxsoil.parameters.layered import Parameters
 from jaxsoil.penalties import Reference, Smoothness
 from jaxsoil.problem import Penalty
 from jaxsoil.profile import Profile
@@ -87,7 +86,7 @@ def site_ground(site: SiteFile, terms: list[Term], provenance: Provenance) -> Gr
 
 def felt_by(terms: Iterable[Term]) -> set[str]:
     """The fields that any of the terms depends on."""
-    return {name for term in terms for name in hooks_of(term.data.observable).feels}
+    return {name for term in terms for name in term.data.hooks.feels}
 
 
 def _has_both_bounds(setting: Any) -> bool:

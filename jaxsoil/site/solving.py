@@ -12,7 +12,6 @@ from jaxtyping import Array
 from jaxsoil.compilation import tuned_jit
 from jaxsoil.data import Data
 from jaxsoil.inversion import Result, invert, simplest_adequate
-from jaxsoil.observable import hooks_of
 from jaxsoil.problem import Problem
 from jaxsoil.site.loading import Place, Site
 from jaxsoil.solvers.base import Status
@@ -115,7 +114,7 @@ def _predict_all(problem: Problem, x: Array) -> list[tuple[Array, Array, Array |
 
     def curves(vector: Array) -> list[tuple[Array, Array]]:
         profile = problem.parameters.to_profile(vector)
-        return [hooks_of(term.observable).shown(profile, term.observed) for term in problem.data]
+        return [term.hooks.shown(profile, term.observed) for term in problem.data]
 
     def residuals(term: Data) -> Array | None:
         if term.observed.ndim == 1:

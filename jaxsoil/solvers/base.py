@@ -111,6 +111,11 @@ class Objective(eqx.Module):
         """
         return jnp.ones_like(x)
 
+    @property
+    def span(self) -> tuple[Array, Array]:
+        """The finite box from which a search draws: the bounds, unless one of them is infinite."""
+        return self.lower, self.upper
+
     def from_unit(self, unit: Array) -> Array:
         """The vector for a point of the unit cube, from which a search draws its random models.
 
@@ -124,7 +129,8 @@ class Objective(eqx.Module):
         Array [unknown]
             A vector within the bounds.
         """
-        return self.lower + unit * (self.upper - self.lower)
+        lower, upper = self.span
+        return lower + unit * (upper - lower)
 
     def onset(self) -> Array:
         """How late a search that starts with the easy residuals adds each one.
@@ -244,7 +250,7 @@ class Objective(eqx.Module):
         Array [unknown] of bool
             False for an entry on a bound beyond which the cost would fall.
         """
-        return ~(((x <= self.lower) & (gradient > 0)) | ((x >= self.upper) & (gradient < 0)))
+        return movable(x, gradient, self.lower, self.upper)
 
 
 class State(NamedTuple):
@@ -380,6 +386,10 @@ def sum_of_squares(residuals: Array) -> Array:
     """Along the last axis, with NaN counted as infinitely bad."""
     total = jnp.sum(residuals**2, axis=-1)
     return jnp.where(jnp.isnan(total), jnp.inf, total)
+
+
+def movable(x: Array, gradient: Array, lower: Array, upper: Array) -> Array:
+    return ~(((x <= lower) & (gradient > 0)) | ((x >= upper) & (gradient < 0)))
 
 
 def status_of(*cases: tuple[Any, Status]) -> Array:

@@ -99,7 +99,8 @@ class Genetic(Solver):
         if start.ndim == 1:
             levels = jax.random.randint(birth, shape, 0, 2**self.bits, jnp.int32)
         elif start.shape == shape:
-            unit = (start - objective.lower) / (objective.upper - objective.lower)
+            lower, upper = objective.span
+            unit = jnp.clip((start - lower) / (upper - lower), 0, 1)
             levels = jnp.round(unit * (2**self.bits - 1)).astype(jnp.int32)
         else:
             raise InputError(
@@ -136,7 +137,7 @@ class Genetic(Solver):
     def _evaluated(self, objective: Objective, genes: Genes, key: PRNGKeyArray) -> State:
         """The state of a generation: its genes decoded and costed, with its best as `x`."""
         binary = jnp.cumsum(genes, axis=-1) % 2 if self.gray else genes
-        lower, upper = objective.lower, objective.upper
+        lower, upper = objective.span
         unit = jnp.sum(binary << self._places(), axis=-1).astype(lower.dtype) / (2**self.bits - 1)
         vectors = objective.clip(lower + unit * (upper - lower))
         residuals = jax.vmap(objective.residuals)(vectors)

@@ -16,6 +16,7 @@ from jaxsoil.io.model_files import read_model
 from jaxsoil.io.tables.reading import read_table
 from jaxsoil.io.text import source_name
 from jaxsoil.io.validation import must_be, read_toml, validated
+from jaxsoil.observable import require_dry
 from jaxsoil.profile import Profile
 from jaxsoil.records.record import read_record
 from jaxsoil.records.spectra import check_band
@@ -277,12 +278,14 @@ def _read_log(
 ) -> _Log | None:
     if entry.profile is not None:
         given = entry.profile.model_dump(exclude_none=True)
-        checked = Profile(**given).fields()
+        require_dry("a survey", profile := Profile(**given))
+        checked = profile.fields()
         return _Log({name: np.asarray(checked[name]) for name in given}, None)
     if entry.log is None:
         return None
     inputs.append(path := _beside(survey, entry.log))
     model = read_model(path, n_relation=settings.n_relation)
+    require_dry("a survey", model.profile)
     # What becomes of the last row is decided, and told, against the base.
     notices += [notice for notice in model.notices if notice.code != "half-space-assumed"]
     fields = {name: model.fields[name] for name in ("thickness", *FIELDS) if name in model.fields}

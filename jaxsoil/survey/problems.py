@@ -17,8 +17,9 @@ from jaxsoil.checks import as_numbers, require, require_positive
 from jaxsoil.data import Data
 from jaxsoil.errors import InputError, require_choice
 from jaxsoil.methods.borehole.observables import Amplification, SHTransfer
+from jaxsoil.observable import require_dry
 from jaxsoil.parameters.bounds import Free
-from jaxsoil.parameters.vector import Parameters
+from jaxsoil.parameters.layered import Parameters
 from jaxsoil.problem import Problem
 from jaxsoil.profile import Profile
 from jaxsoil.records.welch import Spectrum
@@ -206,6 +207,7 @@ def free_soil(profile: Profile, prior: float | None, factor: float = BOUND_FACTO
 
 def without_vp(profile: Profile) -> Profile:
     """SH waves do not feel Vp, so a given Vp must not hold Vs back."""
+    require_dry("a survey", profile)
     return profile if profile.given_vp is None else profile.replace(poisson=profile.poisson)
 
 
@@ -252,6 +254,7 @@ def check_sites(sites: Sequence[SurveySite], prior: float, source_scatter: float
         require_positive(f"the spectrum of {where}", spectrum.amplitude, "point")
         require_positive(f"the segments of {where}", spectrum.segments)
         least = 0 if site.fixed else 1
+        require_dry("a survey", site.profile)
         if site.profile.batch_shape or not least <= site.profile.materials - 1 <= MAX_LAYERS:
             raise InputError(
                 f"{where} needs one profile with 1 to {MAX_LAYERS} layers above the base "

@@ -15,6 +15,7 @@ from jaxsoil.data import Data
 from jaxsoil.errors import InputError
 from jaxsoil.observable import Observable
 from jaxsoil.profile import Profile
+from jaxsoil.pytrees import with_fields
 from jaxsoil.solvers.base import Objective
 
 # Relative steps. The largest stays well inside the default nudge.
@@ -324,6 +325,7 @@ def as_subject(target: Any, at: Any, random: np.random.Generator) -> Subject:
         # Data checks the observations against the misfit, and masks as an inversion does.
         given = {"mask": at.mask, "frequency": at.frequency}
         data = Data(at.observable, at.observed, at.sigma, target, **given)  # pyright: ignore
+        data = with_fields(data, covariance=at.covariance)
         subject = _of_array(data.residuals, data.observed, "predicted", random)
         turns = random.uniform(-1, 1, subject.point.size)
         return subject._replace(away=MISFIT_NUDGES * (turns + 0.1 * np.sign(turns)))

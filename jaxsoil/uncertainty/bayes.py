@@ -14,7 +14,7 @@ from jaxsoil.checks import require_count
 from jaxsoil.compilation import tuned_jit
 from jaxsoil.errors import Notice
 from jaxsoil.inversion import Result, as_key, as_seed
-from jaxsoil.parameters.vector import Parameters
+from jaxsoil.parameters.vector import Parametrisation
 from jaxsoil.problem import Problem
 from jaxsoil.uncertainty.priors import levels
 from jaxsoil.uncertainty.scope import for_appraisal, require_fit
@@ -32,7 +32,7 @@ class Posterior(eqx.Module):
 
     Attributes
     ----------
-    parameters : Parameters
+    parameters : Parameters or Latent
         The problem's unknowns.
     values : array, [chain, draw, unknown]
         The draws in SI units, in the order of `names`.
@@ -47,7 +47,7 @@ class Posterior(eqx.Module):
         The number of trajectories that diverged after the warm-up.
     """
 
-    parameters: Parameters
+    parameters: Parametrisation
     values: Float[Array, "chain draw unknown"]
     profiles: Any
     r_hat: Float[Array, " unknown"]
@@ -95,7 +95,7 @@ def nuts(
 ) -> Posterior:
     """Sample the posterior of a problem with the No-U-Turn sampler. It needs the extra `bayes`.
 
-    Errors are independent and of size sigma, and the layering is the problem's. The chains begin
+    Errors are as each Data states them, and the layering is the problem's. The chains begin
     around the best fit, so they will not find a distant ground that fits as well.
 
     Parameters
@@ -128,6 +128,7 @@ def nuts(
         x = lower + (upper - lower) sigmoid(u)
         ln p(z) = -cost(x) / 2 + ln det(dm / du) + constant
 
+    With one bound the sigmoid becomes a softplus, and with none the identity, over the `span`.
     Here R^T R = J^T J + 3 I / pi^2, with J the derivatives of the residuals with respect to u at
     the best fit. The sampler is blackjax's, after Hoffman and Gelman (2014), Journal of Machine
     Learning Research 15, 1593-1623.
@@ -151,11 +152,17 @@ def _nuts(
     problem: Problem, best: Array, draws: int, warmup: int, chains: int, seed: Array
 ) -> Posterior:
     blackjax, parameters = _blackjax(), problem.parameters
-    width = problem.upper - problem.lower
-    centre = jax.scipy.special.logit(jnp.clip((best - problem.lower) / width, 1e-3, 1 - 1e-3))
+    low, high = problem.span
+    has_lower, has_upper = jnp.isfinite(problem.lower), jnp.isfinite(problem.upper)
+    sides = [has_lower & has_upper, has_lower, has_upper]
+    share = (best - low) / (high - low)
+    above, below = jnp.maximum(share, 1e-3), jnp.maximum(1 - share, 1e-3)
+    inverses = [jnp.log(above / below), jnp.log(jnp.expm1(above)), -jnp.log(jnp.expm1(below))]
+    centre = jnp.select(sides, inverses, share)
 
     def bounded(logits: Array) -> Array:
-        return problem.lower + width * jax.nn.sigmoid(logits)
+        shares = [jax.nn.sigmoid(logits), jax.nn.softplus(logits), 1 - jax.nn.softplus(-logits)]
+        return low + (high - low) * jnp.select(sides, shares, logits)
 
     # The chains move in units of the linearised spread, which leaves the warm-up little to learn.
     slopes = jax.jacfwd(lambda logits: problem.residuals(bounded(logits)))(centre)

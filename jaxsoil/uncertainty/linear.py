@@ -13,10 +13,10 @@ from jaxtyping import Array, Float
 from jaxsoil.checks import as_numbers, require, require_non_negative
 from jaxsoil.compilation import tuned_jit
 from jaxsoil.errors import InputError, require_choice
-from jaxsoil.fields import FIELDS
+from jaxsoil.fields import DAMPING, FIELDS
 from jaxsoil.inversion import Result
-from jaxsoil.observable import Limits, Observable
-from jaxsoil.parameters.vector import Parameters, profile_of
+from jaxsoil.observable import Limits, Observable, hooks_of
+from jaxsoil.parameters.vector import Parametrisation
 from jaxsoil.problem import Problem
 from jaxsoil.profile import Profile
 from jaxsoil.uncertainty.priors import levels, prior_spread
@@ -30,7 +30,7 @@ class Linearised(eqx.Module):
 
     Attributes
     ----------
-    parameters : Parameters
+    parameters : Parameters or Latent
         The problem's unknowns.
     values : array
         Their best values in SI units.
@@ -41,7 +41,7 @@ class Linearised(eqx.Module):
         for poisson and q_exponent). It is the identity where the data decide everything.
     """
 
-    parameters: Parameters
+    parameters: Parametrisation
     values: Float[Array, " unknown"]
     covariance: Float[Array, "unknown unknown"]
     resolution: Float[Array, "unknown unknown"]
@@ -81,8 +81,8 @@ class Linearised(eqx.Module):
 def linearise(problem: Problem, result: Result) -> Linearised:
     """The covariance and the resolution at a best fit. It works under jit and vmap.
 
-    Errors are taken as independent and of size sigma, and the layering as right. Bounds count as a
-    normal prior with the spread of an even one, so an unresolved unknown has a finite variance.
+    Errors are taken as each Data states them, and the layering as right. Bounds count as a normal
+    prior with the spread of an even one, so an unresolved unknown has a finite variance.
 
     Parameters
     ----------
@@ -98,10 +98,10 @@ def linearise(problem: Problem, result: Result) -> Linearised:
 
     Notes
     -----
-    Let m be the natural logarithms of the unknowns (poisson and q_exponent as they are). J holds
-    the derivatives of the weighted data residuals with respect to m, and L those of the prior and
-    the penalties. An unknown's row of L is 1 / min(prior, range / sqrt(12)), with the range between
-    its bounds in m. Then, as in Tarantola (2005), Inverse Problem Theory::
+    Let m be the natural logarithms of the unknowns (poisson, q_exponent and a Latent as they
+    are). J holds the derivatives of the weighted data residuals with respect to m, and L those of
+    the prior and the penalties. An unknown's row of L is 1 / min(prior, range / sqrt(12)), with the
+    range between its bounds in m. Then, as in Tarantola (2005), Inverse Problem Theory::
 
         C = (J^T J + L^T L)^-1
         resolution = C J^T J = I - C L^T L
@@ -127,8 +127,9 @@ def _linearise(problem: Problem, values: Array) -> Linearised:
 
     def residuals(at: Array) -> tuple[Array, Array]:
         # Straight from the values: through a solver's vector, two equal ordered ones lose a slope.
-        profile = profile_of(parameters, at)
-        data = [t.residuals(t.predict(profile)[0]) * jnp.sqrt(t.weight) for t in problem.data]
+        profile = parameters.profile_of(at)
+        terms = problem.data_at(at)
+        data = [t.residuals(t.predict(profile)[0]) * jnp.sqrt(t.weight) for t in terms]
         penalties = [jnp.ravel(penalty(profile)) for penalty in problem.penalties]
         pull = levels(parameters, at) / prior_spread(parameters)
         return jnp.concatenate(data), jnp.concatenate([pull, *penalties])
@@ -145,7 +146,7 @@ def _linearise(problem: Problem, values: Array) -> Linearised:
 
 @tuned_jit
 def _std_of(linearised: Linearised, function: Callable[[Any], Array]) -> Array:
-    slopes = jax.jacfwd(lambda at: function(profile_of(linearised.parameters, at)))
+    slopes = jax.jacfwd(lambda at: function(linearised.parameters.profile_of(at)))
     slopes = slopes(linearised.values)
     return jnp.sqrt(jnp.sum((slopes @ linearised.covariance) * slopes.conj(), axis=-1).real)
 
@@ -162,7 +163,8 @@ def sensitivity(
     profile : Profile
         One ground. As Vs moves, whichever of vp and poisson it was given stays fixed.
     field : str
-        "vs", "thickness", "vp", "poisson", "density", "q" or "q_exponent".
+        "vs", "thickness", "vp", "poisson", "density", "q" or "q_exponent". One that the
+        observable does not depend on is refused, since its kernel of zeros would mean nothing.
     depths : array, optional
         The edges of cells in m, from the top down.
 
@@ -175,6 +177,8 @@ def sensitivity(
     require_choice("field", field, FIELDS)
     if not isinstance(profile, Profile) or profile.batch_shape:
         raise InputError(f"sensitivity takes one Profile, not {profile!r:.60}")
+    if field not in hooks_of(observable).feels:
+        raise _not_felt(observable, field)
     if field in ("vp", "poisson"):
         profile = profile.replace(**{field: getattr(profile, field)})
     if isinstance(observable, Observable):
@@ -182,14 +186,34 @@ def sensitivity(
         observable = observable.prepare(Limits(fields, fields))
         observable.check(profile)
     if depths is None:
-        cells = np.eye(getattr(profile, field).size)
-        return np.asarray(_kernel(observable, profile, field, cells))
+        return _by_layer(observable, profile, field)
     edges = _as_edges(depths, field)
     fine = _cut_at(edges, observable, profile)
     tops = np.append(0, np.cumsum(np.asarray(fine.thickness)))
     middles = np.append((tops[1:] + tops[:-1]) / 2, np.inf)[:, None]
     cells = (edges[:-1] < middles) & (middles < edges[1:])
-    return np.asarray(_kernel(observable, fine, field, cells.astype(float))) / np.diff(edges)
+    kernel = np.asarray(_kernel(observable, fine, field, cells.astype(float))) / np.diff(edges)
+    if not np.nan_to_num(kernel).any():
+        _by_layer(observable, profile, field)  # zeros may only mean that the cells lie too deep
+    return kernel
+
+
+def _by_layer(observable: Callable[[Profile], Array], profile: Profile, field: str) -> np.ndarray:
+    values = np.asarray(getattr(profile, field))
+    kernel = np.asarray(_kernel(observable, profile, field, np.eye(values.size)))
+    # A plain function cannot say what it feels. Elastic ground rightly gives zeros for Q.
+    is_blind = (kernel == 0).any() and not np.nan_to_num(kernel).any()
+    is_elastic = field in DAMPING and np.isinf(profile.q).all()
+    if is_blind and not is_elastic and not isinstance(observable, Observable):
+        raise _not_felt(observable, field)
+    return kernel
+
+
+def _not_felt(observable: Callable[[Profile], Array], field: str) -> InputError:
+    name = getattr(observable, "__name__", type(observable).__name__)
+    if wave := getattr(observable, "wave", None):
+        name += f" of a {wave.capitalize()} wave"
+    return InputError(f"{name} does not depend on {field}, so it has no sensitivity to it")
 
 
 def _as_edges(depths: Any, field: str) -> np.ndarray:

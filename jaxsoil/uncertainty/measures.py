@@ -7,7 +7,9 @@ those would take a thousand times longer than these take to run.
 import numpy as np
 
 from jaxsoil.errors import require_choice
+from jaxsoil.fields import nonzero_vs
 from jaxsoil.profile import Profile
+from jaxsoil.pytrees import with_fields
 
 # Trial frequencies over the quarter-wave frequency, and the points of each finer scan.
 SCAN = (0.02, 10, 128)
@@ -22,11 +24,21 @@ ROCK = 800.0
 
 def of_profiles(profiles: Profile, depths: np.ndarray) -> dict[str, np.ndarray]:
     """Vs30, and the travel time and natural frequency of the ground above each one's depth."""
+    profiles, bed = below_water(profiles)
+    depths = depths - bed
     return {
         "vs30": 30 / travel_time(profiles, np.asarray(30.0)),
         "travel_time": travel_time(profiles, depths),
         "natural_frequency": first_peak(profiles, depths),
     }
+
+
+def below_water(profiles: Profile) -> tuple[Profile, np.ndarray]:
+    """The ground with any water as a layer of no thickness, and the depth of its bed."""
+    vs, thickness = np.asarray(profiles.vs), np.asarray(profiles.thickness)
+    solid = np.where(vs[..., :-1] == 0, 0, thickness)
+    dry = with_fields(profiles, vs=nonzero_vs(vs), thickness=solid)
+    return dry, np.sum(thickness - solid, axis=-1)
 
 
 def extents(profiles: Profile) -> tuple[np.ndarray, np.ndarray]:
@@ -83,7 +95,7 @@ def _motion_at_depth(profiles: Profile, depths: np.ndarray, frequency: np.ndarra
     with np.errstate(over="ignore", invalid="ignore"):
         for thickness, vs, density, q, exponent in zip(*columns, strict=True):
             if not thickness.any():
-                break
+                continue
             loss = frequency**-exponent / q if exponent.any() else 1 / q
             velocity = vs * np.sqrt(1 + 1j * loss)
             up = np.exp(2j * np.pi * thickness / velocity * frequency)
@@ -104,7 +116,7 @@ def site_class(profile: Profile, code: str = "eurocode8") -> np.ndarray:
     Parameters
     ----------
     profile : Profile
-        One ground, or a batch.
+        One ground, or a batch. Under water the class is that of the bed.
     code : {"eurocode8", "nehrp"}, default "eurocode8"
         Eurocode 8 (EN 1998-1:2004), or NEHRP's classes A to E.
 
@@ -131,6 +143,7 @@ def site_class(profile: Profile, code: str = "eurocode8") -> np.ndarray:
     C D
     """
     require_choice("code", code, CLASSES)
+    profile, _ = below_water(profile)
     vs, (tops, bottoms) = np.asarray(profile.vs), extents(profile)
 
     def mean_vs(depth: np.ndarray) -> np.ndarray:

@@ -80,10 +80,9 @@ class Member(Objective):
         """The unknowns in SI units, the problem's own profile, and the member's finer one."""
         parameters = self.problem.parameters
         values = parameters.to_values(x[: parameters.size])
-        if parameters.is_survey:
-            profiles = parameters.to_profile(x)
+        if (layout := scopes.layout_of(parameters)) is None:
+            profiles = parameters.profile_of(values)
             return values, profiles, profiles
-        layout: Any = parameters.layout
         water_table = layout.water_table
         if water_table is not None:
             layout = eqx.tree_at(lambda dry: dry.water_table, layout, None)
@@ -99,7 +98,7 @@ class Member(Objective):
         parameters, draw = self.problem.parameters, self.draw
         values, own, fine = self.ground(x)
         parts, memories = [], []
-        for term, remembered in zip(self.problem.data, memory, strict=True):
+        for term, remembered in zip(self.problem.data_at(values), memory, strict=True):
             predicted, remembered = term.predict(fine, remembered)
             parts.append(term.residuals(predicted))
             memories.append(remembered)
@@ -136,8 +135,10 @@ class Family(eqx.Module):
         if scope.poisson:
             freed = scopes.with_free_poisson(parameters)
             self.problem = eqx.tree_at(lambda p: p.parameters, problem, freed)
-        lower = parameters.unknowns.lower
-        least = 0.0 if parameters.is_survey else self._layout.fill(lower)["vs"].min()
+        lower, least = parameters.unknowns.lower, 0.0
+        if self._layout is not None:
+            slowest = self._layout.fill(lower)["vs"]
+            least = jnp.min(slowest, where=slowest != 0, initial=jnp.inf)
         greatest = scopes.greatest_vs(problem)
         self.vs_range = jnp.asarray(least, lower.dtype), greatest.astype(lower.dtype)
         self.data_counts = tuple(jax.eval_shape(t.residuals, t.observed).size for t in problem.data)
@@ -160,7 +161,7 @@ class Family(eqx.Module):
     def random_numbers(self, key: Array, members: int, dtype: Any) -> dict[str, Array]:
         """Standard normal numbers for each use. Members come in opposite pairs."""
         parameters = self.problem.parameters
-        materials = 1 if parameters.is_survey else self._layout.start["vs"].size
+        materials = 1 if self._layout is None else self._layout.start["vs"].size
         sizes = {
             "errors": sum(self.data_counts) + self.penalty_count,
             "spectra": len(self.data_counts),
@@ -210,4 +211,4 @@ class Family(eqx.Module):
 
     @property
     def _layout(self) -> Any:
-        return self.problem.parameters.layout
+        return scopes.layout_of(self.problem.parameters)

@@ -11,8 +11,8 @@ import numpy as np
 from jax.scipy.special import ndtr, ndtri
 from jaxtyping import Array, Float, Int
 
-from jaxsoil.fields import NAMES
-from jaxsoil.parameters.vector import Parameters
+from jaxsoil.fields import NAMES, nonzero_vs
+from jaxsoil.parameters.vector import Parametrisation
 from jaxsoil.profile import Profile
 
 # Saturation moves the Poisson ratios of many layers together.
@@ -32,20 +32,20 @@ DEEP_DRIFT, DEEP_SPREAD = 0.25, 0.4
 LARGEST_STEP = 2.0
 
 
-def levels(parameters: Parameters, values: Any, xp: Any = jnp) -> Any:
+def levels(parameters: Parametrisation, values: Any, xp: Any = jnp) -> Any:
     """The unknowns on the scale of their prior: the logarithm, except of a signed field."""
     signed = xp.broadcast_to(parameters.unknowns.signed, values.shape)
     return xp.where(signed, values, xp.log(xp.where(signed, 1, values)))
 
 
-def prior_spread(parameters: Parameters) -> Array:
+def prior_spread(parameters: Parametrisation) -> Array:
     """The prior's standard deviation, or that of an even spread, range / sqrt(12), if less."""
     unknowns = parameters.unknowns
     width = levels(parameters, unknowns.upper) - levels(parameters, unknowns.lower)
     return jnp.minimum(unknowns.prior, width / 12**0.5)
 
 
-def draw_centre(parameters: Parameters, normal: Array) -> Array:
+def draw_centre(parameters: Parametrisation, normal: Array) -> Array:
     """Levels drawn from the prior, within the bounds and in order. Takes one extra number.
 
     The prior is a normal distribution about the start m0 with deviation s, cut off at the bounds.
@@ -63,6 +63,9 @@ def draw_centre(parameters: Parameters, normal: Array) -> Array:
     )
     place = ndtr(jnp.where(unknowns.field == NAMES.index("poisson"), together, normal[:-1]))
     bounds = jnp.stack([unknowns.lower, unknowns.upper])
+    # With neither a bound nor a prior nothing pulls, and the draw only serves as a start.
+    unheld = jnp.isinf(bounds) & jnp.isinf(unknowns.prior)[None]
+    bounds = jnp.where(unheld, jnp.stack(parameters.span), bounds)
     ends, start = levels(parameters, bounds), levels(parameters, unknowns.start)
     # A normal distribution ten times as wide as the bounds is flat between them.
     spread = jnp.minimum(unknowns.prior, 10 * (ends[1] - ends[0]))
@@ -80,9 +83,11 @@ def draw_density(density: Array, vs: Array, normal: Array) -> Array:
 
         ln factor_i = slope (ln Vs_i - mean ln Vs) + DENSITY_SCATTER n_i
     """
-    slope = DENSITY_SLOPE * jnp.all(density == density[0]) + DENSITY_SLOPE_SPREAD * normal[-1]
-    stiffness = jnp.log(vs)
-    return jnp.exp(slope * (stiffness - stiffness.mean()) + DENSITY_SCATTER * normal[:-1])
+    is_solid, stiffness = vs != 0, jnp.log(nonzero_vs(vs))
+    is_uniform = jnp.all(density == density[-1], where=is_solid)
+    slope = DENSITY_SLOPE * is_uniform + DENSITY_SLOPE_SPREAD * normal[-1]
+    trend = slope * (stiffness - stiffness.mean(where=is_solid))
+    return jnp.where(is_solid, jnp.exp(trend + DENSITY_SCATTER * normal[:-1]), 1)
 
 
 class Layering(NamedTuple):
@@ -128,9 +133,10 @@ class Layering(NamedTuple):
         fields = {name: v[source] for name, v in profile.fields().items() if name != "thickness"}
         vs = fields["vs"] * jnp.concatenate([factors[order], walk])
         vs = jnp.where(vs < vs_range[0], vs_range[0], jnp.where(vs > vs_range[1], vs_range[1], vs))
+        vs = jnp.where(fields["vs"] == 0, 0, vs)
         if "vp" in fields:
             # A given Vp stays, unless the Poisson ratio would turn negative.
-            least = vs * jnp.minimum(fields["vp"] / fields["vs"], 2**0.5)
+            least = vs * jnp.minimum(fields["vp"] / nonzero_vs(fields["vs"]), 2**0.5)
             fields["vp"] = jnp.where(fields["vp"] < least, least, fields["vp"])
         fields["vs"] = vs
         return Profile(jnp.concatenate([thickness, self.deep_thickness]), **fields)

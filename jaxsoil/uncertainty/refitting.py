@@ -22,7 +22,6 @@ from jaxsoil.checks import require_count
 from jaxsoil.compilation import tuned_jit
 from jaxsoil.errors import Notice, require_choice
 from jaxsoil.inversion import Result, as_key, as_seed
-from jaxsoil.observable import hooks_of
 from jaxsoil.problem import Problem
 from jaxsoil.reach import depth_of_investigation, sensor_depth
 from jaxsoil.solvers.descent import begin, descend
@@ -102,7 +101,7 @@ def ensemble(
 
 
 def _counts(problem: Problem, members: int | None) -> tuple[int, int]:
-    observables = [hooks_of(term.observable) for term in problem.data]
+    observables = [term.hooks for term in problem.data]
     usual, exploring = MANY_MINIMA
     if any(one.costly for one in observables):
         usual, exploring = COSTLY
@@ -128,7 +127,8 @@ def _ensemble(
     problem: Problem, fit: tuple, scope: Scope, counts: tuple[int, int], seed: Array, trust: Any
 ) -> Ensemble:
     best, best_values, misfits, population, profile = fit
-    reach = depth_of_investigation(problem.data, profile)
+    fitted = problem.data_at(best_values)
+    reach = depth_of_investigation(fitted, profile)
     family, key = Family(problem, scope, reach), jax.random.fold_in(as_key(seed), 1)
     minima = best[None]
     if population is not None:
@@ -142,7 +142,7 @@ def _ensemble(
         profiles=fine,
         values=values[:, : best.size],
         usable=fits.usable,
-        sensor_depth=sensor_depth(problem.data),
+        sensor_depth=sensor_depth(fitted),
         depth_reached=reach,
         prior_spread=jnp.std(fits.draws.centre[:, : best.size], axis=0),
         noise_scale=fits.noise[:, 0],

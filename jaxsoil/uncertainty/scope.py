@@ -15,9 +15,11 @@ from jaxsoil.fields import NAMES, POISSON_RANGE
 from jaxsoil.inversion import Result, reversal_penalty
 from jaxsoil.observable import hooks_of
 from jaxsoil.parameters.bounds import Layout
-from jaxsoil.parameters.vector import Parameters, Unknowns
+from jaxsoil.parameters.layered import Parameters
+from jaxsoil.parameters.vector import Parametrisation, Unknowns
 from jaxsoil.problem import Problem
 from jaxsoil.profile import Profile
+from jaxsoil.pytrees import held, with_fields
 from jaxsoil.solvers.base import Status
 from jaxsoil.uncertainty.priors import DEEP_STEPS, MOST_SPLITS
 
@@ -27,6 +29,11 @@ _SURVEY = Notice(
     "layering-held",
     "In a survey only the free parameters vary, so the intervals take the layering, and all that "
     "is fixed, as right.",
+)
+_LATENT = Notice(
+    "layering-held",
+    "Only the entries of the Latent vary, so the intervals take all that its decoder fixes as "
+    "right: the layering, and the form of the profile.",
 )
 _COUNTS_LAYERS = Notice(
     "layering-held",
@@ -65,10 +72,10 @@ def read_scope(problem: Problem, profile: Any, vary: str | Iterable[str]) -> Sco
     vary = (vary,) if isinstance(vary, str) else tuple(vary)
     for name in vary:
         require_choice("an entry of vary", name, ASSUMPTIONS)
-    layout = problem.parameters.layout
-    if problem.parameters.is_survey or not isinstance(layout, Layout):
-        return Scope(0, 0, False, False, (_SURVEY,) if vary else ())
-    observables = [term.observable for term in problem.data]
+    if (layout := layout_of(problem.parameters)) is None:
+        why = _SURVEY if problem.parameters.is_survey else _LATENT
+        return Scope(0, 0, False, False, (why,) if vary else ())
+    observables = [term.observable for term in problem.data_at(problem.parameters.unknowns.start)]
     splits, deep, notices = 0, 0, ()
     if "layering" in vary and "vs" in layout.index:
         invariances = [invariance(observable, profile) for observable in observables]
@@ -77,9 +84,9 @@ def read_scope(problem: Problem, profile: Any, vary: str | Iterable[str]) -> Sco
             deep = DEEP_STEPS if all(one.in_half_space for one in invariances) else 0
         else:
             notices = (_COUNTS_LAYERS,)
-    held = {name for name in vary if name in layout.start and name not in layout.index}
+    fixed = {name for name in vary if name in layout.start and name not in layout.index}
     feels_vp = any("vp" in hooks_of(observable).feels for observable in observables)
-    return Scope(splits, deep, "poisson" in held and feels_vp, "density" in held, notices)
+    return Scope(splits, deep, "poisson" in fixed and feels_vp, "density" in fixed, notices)
 
 
 def with_free_poisson(parameters: Parameters) -> Parameters:
@@ -109,7 +116,7 @@ def with_free_poisson(parameters: Parameters) -> Parameters:
 
 def greatest_vs(problem: Problem) -> Array:
     """The greatest Vs that every observable can serve."""
-    return jnp.min(jnp.asarray([hooks_of(term.observable).greatest_vs for term in problem.data]))
+    return jnp.min(jnp.asarray([term.hooks.greatest_vs for term in problem.data]))
 
 
 def invariance(observable: Callable[[Profile], Array], profile: Profile) -> Invariance:
@@ -156,6 +163,10 @@ def require_fit(problem: Problem, result: Result) -> None:
 def for_appraisal(problem: Problem) -> Problem:
     """The problem padded, and without the penalty that only keeps a best fit from zigzagging."""
     kept = tuple(penalty for penalty in problem.penalties if penalty is not reversal_penalty)
-    if len(kept) < len(problem.penalties):
-        problem = eqx.tree_at(lambda p: p.penalties, problem, kept)
-    return problem.padded()
+    return with_fields(problem, penalties=held(kept)).padded()
+
+
+def layout_of(parameters: Parametrisation) -> Layout | None:
+    """One site's layout; None for a survey or a Latent, whose assumptions are not varied."""
+    layout = getattr(parameters, "layout", None)
+    return None if parameters.is_survey else layout

@@ -10,7 +10,7 @@ from jaxtyping import Array
 from jaxsoil.checks import as_numbers, require, require_non_negative
 from jaxsoil.errors import InputError, Notice
 from jaxsoil.fields import FIELDS, NAMES
-from jaxsoil.parameters.vector import Parameters
+from jaxsoil.parameters.layered import Parameters
 from jaxsoil.profile import Profile
 from jaxsoil.uncertainty import measures
 from jaxsoil.uncertainty.measures import CLASSES, site_class
@@ -29,7 +29,7 @@ class Ensemble(eqx.Module):
 
     Attributes
     ----------
-    parameters : Parameters
+    parameters : Parameters or Latent
         Those of the problem.
     best_profile : Profile
         The best fit.
@@ -58,7 +58,7 @@ class Ensemble(eqx.Module):
         What was asked for and could not be done.
     """
 
-    parameters: Parameters
+    parameters: Any
     best_profile: Any
     best_values: Array
     profiles: Any
@@ -193,6 +193,9 @@ class Ensemble(eqx.Module):
 
     def _half_space_depths(self, site: int | None) -> np.ndarray:
         """Where the problem's own half-space begins: in the best fit, then in each member."""
+        if not isinstance(self.parameters, Parameters):
+            best, members = self._site(site)
+            return np.append(best.thickness.sum(), members.thickness.sum(axis=-1))
         layout = self.parameters.layout
         rows = np.vstack([self.best_values, self.values])
         own = layout[site or 0] if isinstance(layout, tuple) else layout
@@ -224,6 +227,8 @@ class Ensemble(eqx.Module):
     def _in_words(self, number: int) -> tuple[str, str]:
         """An unknown's name as in a sentence, and its unit."""
         field, layer, site = (int(np.asarray(c)[number]) for c in self.parameters.unknowns[:3])
+        if field < 0:
+            return self.parameters.names[number], ""
         name, unit = FIELDS[NAMES[field]].words, f" {FIELDS[NAMES[field]].unit}".rstrip()
         name = f"the {name}" if name.islower() else name
         layout = self.parameters.layout

@@ -21,6 +21,8 @@ OBSERVABLES = [
     js.Ellipticity(FREQUENCY),
     js.LoadResponse(FREQUENCY, [2], "point", **SHAKER),
     js.LoadPhaseVelocity(FREQUENCY, (1, 3), "line", **SHAKER),
+    js.Attenuation(FREQUENCY, "love"),
+    js.SecularFunction(FREQUENCY, np.linspace(450, 150, 8)),
 ]
 
 
@@ -47,7 +49,7 @@ def test_an_impossible_ground_gives_nan_where_the_host_cannot_refuse_it(observab
         ("thickness", [-6], True),
         ("vs", [-170, 420], True),
         ("density", [1700, -2000], True),
-        ("q", [-9, 10], not hasattr(observable, "wave")),
+        ("q", [-9, 10], "q" in observable.feels),
         ("poisson", [1.5, 0.3], not is_sh and not is_love),
     ]
     rows = [GROUND.fields(), *(GROUND.fields() | {name: value} for name, value, _ in changes)]

@@ -6,7 +6,7 @@ import re
 import numpy as np
 
 from jaxsoil.errors import InputError
-from jaxsoil.fields import DEFAULTS, poisson_from, vp_from
+from jaxsoil.fields import DEFAULTS, WATER_DENSITY, poisson_from, vp_from
 from jaxsoil.io.escaping import quoted
 from jaxsoil.io.model import Layers, Model, build_model, require_si
 from jaxsoil.io.tables.headings import as_key, recogniser
@@ -94,6 +94,11 @@ def model_from_table(table: Table, n_relation: str | None) -> Model:
     table.note_unused([column for column in table.columns if column.name in used])
     layers.notices += table.notices
     _settle_vp(layers)
+    for name, value in (("density", WATER_DENSITY), ("q", np.inf), ("q_exponent", 0)):
+        if name in fields:
+            # Water has no S waves to damp, so its Q is often blank or 0.
+            unset = np.isnan(fields[name]) | (fields[name] == 0)
+            fields[name] = np.where((vs == 0) & unset, value, fields[name])
     for name in ("poisson", "density", "q", "q_exponent"):
         if name in fields:
             fields[name] = _fill_blanks(layers, name, fields[name], np.isnan(fields[name]))

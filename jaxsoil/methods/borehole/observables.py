@@ -22,7 +22,7 @@ from jaxsoil.checks import (
 from jaxsoil.compilation import tuned_jit
 from jaxsoil.errors import InputError, require_choice
 from jaxsoil.fields import DAMPING, SHEAR
-from jaxsoil.observable import Observable
+from jaxsoil.observable import Observable, require_dry
 from jaxsoil.physics import sh
 from jaxsoil.physics.smoothing import Smoother
 from jaxsoil.profile import Profile
@@ -107,6 +107,7 @@ class _SHObservable(Observable):
         return max(1, 4096 // self._grid.shape[-1])
 
     def check(self, profile: Profile) -> None:
+        super().check(profile)
         grid = self._grid[self._grid > 0]
         if self.damping == "unit_modulus" and grid.size:
             q, exponent = np.asarray(profile.q), np.asarray(profile.q_exponent)
@@ -357,6 +358,7 @@ def natural_frequency(
     5.0
     """
     require_choice("damping", damping, sh.DAMPING_CONVENTIONS)
+    require_dry("natural_frequency", profile)
     if depth is not None:
         depth = as_numbers("depth", depth)
         require_positive("depth", depth)

@@ -12,6 +12,7 @@ import numpy as np
 from jaxtyping import Array
 
 from jaxsoil.errors import InputError
+from jaxsoil.fields import nonzero_vs
 from jaxsoil.observable import Limits
 from jaxsoil.parameters.bounds import LEAST_VP_OVER_VS
 from jaxsoil.physics.modes import Modes
@@ -25,7 +26,7 @@ MIN_VISIBILITY = 1e-4
 
 
 def require_velocities(source: str, observed: np.ndarray, limits: Limits) -> None:
-    slowest, fastest = limits.lower["vs"].min(), limits.upper["vs"][-1]
+    slowest, fastest = _slowest_waves(limits).min(), limits.upper["vs"][-1]
     if observed.min() > fastest or observed.max() < _SLOWEST_SHARE * slowest:
         raise InputError(
             f"{source} has velocities of {observed.min():.4g} to {observed.max():.4g} m/s, "
@@ -77,8 +78,14 @@ def never_exists(wave: str, mode: int, frequency: float) -> InputError:
 
 def half_cycles(frequency: float, limits: Limits) -> float:
     """The most that an S wave at the half-space's critical angle can take to cross the layers."""
-    slowness = np.sqrt(np.maximum(limits.lower["vs"][:-1] ** -2 - limits.upper["vs"][-1] ** -2, 0))
-    return float(2 * frequency * np.sum(limits.upper["thickness"] * slowness))
+    slowness2 = _slowest_waves(limits)[:-1] ** -2 - limits.upper["vs"][-1] ** -2
+    return float(2 * frequency * np.sum(limits.upper["thickness"] * np.sqrt(slowness2.clip(0))))
+
+
+def _slowest_waves(limits: Limits) -> np.ndarray:
+    """The least Vs of each material, or the least Vp of water."""
+    vs = limits.lower["vs"]
+    return vs if vs.all() else np.where(vs == 0, limits.lower["vp"], vs)
 
 
 def is_recordable(modes: Modes) -> Array:
@@ -94,10 +101,10 @@ def penalty(profile: Profile, modes: Modes, numbers: Array) -> Array:
     t = sum of h (1 / Vs - 1 / Vs of the half-space) over the layers. One that exists but is trapped
     at depth costs 0.5 + 0.25 ln r, where r is the greatest ratio of a Vs to one below it.
     """
-    vs = profile.vs
+    is_water, vs = profile.vs == 0, nonzero_vs(profile.vs)
     # A mode is cut off until the layers delay an S wave by enough half cycles more than the
     # half-space would.
-    delay = jnp.sum(profile.thickness * (1 / vs[:-1] - 1 / vs[-1]))
+    delay = jnp.sum(jnp.where(is_water[:-1], 0, profile.thickness) * (1 / vs[:-1] - 1 / vs[-1]))
     lacking = jnp.maximum(numbers + 1 - modes.omega * (delay / jnp.pi), 0)
     # A mode is hidden by stiffer ground above the layer that traps it.
     above = jnp.tri(vs.size, dtype=bool)

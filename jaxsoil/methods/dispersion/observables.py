@@ -1,4 +1,4 @@
-"""Phase velocity, group velocity and ellipticity of Rayleigh and Love modes."""
+"""Phase velocity, group velocity, ellipticity and attenuation of Rayleigh and Love modes."""
 
 import abc
 from collections.abc import Sequence
@@ -13,14 +13,14 @@ from jaxtyping import Array, Float
 from jaxsoil.checks import as_frequencies, is_traced
 from jaxsoil.compilation import tuned_jit
 from jaxsoil.errors import InputError, require_choice
-from jaxsoil.fields import COMPRESSION, SHEAR
+from jaxsoil.fields import COMPRESSION, DAMPING, SHEAR
 from jaxsoil.methods.dispersion import missing_modes
-from jaxsoil.observable import Limits, Observable
+from jaxsoil.observable import Filled, Limits, Observable, over_batch
 from jaxsoil.physics import modes as physics
 from jaxsoil.physics.love import LOVE
 from jaxsoil.physics.rayleigh import RAYLEIGH
 from jaxsoil.profile import Profile, is_solid
-from jaxsoil.reach import quarter_wave_depth
+from jaxsoil.reach import half_wave_depth, quarter_wave_depth
 
 WAVES = {"rayleigh": RAYLEIGH, "love": LOVE}
 NEAREST_MODES = (0, 1, 2, 3)
@@ -33,16 +33,33 @@ _FLATTEST = 1e-6
 
 
 class SurfaceWave(Observable):
-    """A property of Rayleigh or Love modes. The ground is taken as elastic: Q plays no part."""
+    """A property of Rayleigh or Love waves in elastic ground, which may lie under water."""
 
     frequency: Float[np.ndarray, " frequency"]
     wave: str = eqx.field(static=True)
+
+    ignores_splits: ClassVar[bool] = True
+    takes_water: ClassVar[bool] = True
+    may_be_missing: ClassVar[bool] = True
+
+    @property
+    def feels(self) -> frozenset[str]:
+        return SHEAR if self.wave == "love" else SHEAR | COMPRESSION
+
+    def is_possible(self, profile: Profile) -> Array:
+        possible = super().is_possible(profile)
+        if self.wave == "love":
+            return possible
+        return possible & is_solid(profile.vs, profile.vp)
+
+
+class Modal(SurfaceWave):
+    """A property of numbered modes."""
+
     # As given: one number, a tuple of them, or "nearest".
     mode: int | tuple[int, ...] | str = eqx.field(static=True)
     # The mode of each row of the prediction.
     modes: tuple[int, ...] = eqx.field(static=True)
-
-    ignores_splits: ClassVar[bool] = True
 
     def __init__(
         self, frequency: Any, wave: str = "rayleigh", mode: int | Sequence[int] = 0
@@ -54,12 +71,27 @@ class SurfaceWave(Observable):
         self.mode = self.modes if np.ndim(mode) else self.modes[0]
 
     @abc.abstractmethod
-    def _value(self, modes: physics.Modes) -> Array:
+    def _value(self, profile: Profile, modes: physics.Modes) -> Array:
         """The property of each mode at each frequency, as one flat list."""
+
+    def _at_cut_off(self, profile: Profile, modes: physics.Modes) -> Array:
+        """What is put in for a mode that does not exist."""
+        # Both velocities reach the half-space's Vs at a cut-off, so losing a mode never pays.
+        return modes.half_space_vs
+
+    def _charge(self, penalty: Array) -> Array:
+        """The relative error of a stand-in."""
+        return penalty
 
     def predict(self, profile: Profile) -> Array:
         modes = self._find(profile)
-        return self._shaped(jnp.where(modes.exists, self._value(modes), jnp.nan))
+        return self._shaped(jnp.where(modes.exists, self._value(profile, modes), jnp.nan))
+
+    def filled(self, profile: Profile) -> Filled:
+        modes = self._find(profile)
+        value, recordable, penalty = self._appraised(profile, modes)
+        charge = jnp.where(recordable, 0, value * self._charge(penalty))
+        return Filled(*map(self._shaped, (value, modes.exists, charge)))
 
     def recordable(self, profile: Profile) -> Array:
         """Where a mode of `profile` exists, and moves the surface enough to be recorded there.
@@ -77,16 +109,6 @@ class SurfaceWave(Observable):
         nearest = jnp.argmin(jnp.where(recordable, jnp.abs(values - observed), jnp.inf), axis=0)
         return jnp.take_along_axis(values, nearest[None], axis=0)[0], recordable.any(axis=0)
 
-    @property
-    def feels(self) -> frozenset[str]:
-        return SHEAR if self.wave == "love" else SHEAR | COMPRESSION
-
-    def is_possible(self, profile: Profile) -> Array:
-        possible = super().is_possible(profile)
-        if self.wave == "love":
-            return possible
-        return possible & is_solid(profile.vs, profile.vp)
-
     def check_observed(self, observed: np.ndarray, limits: Limits) -> None:
         if isinstance(self.mode, int):
             missing_modes.require_mode(self.wave, self.mode, float(self.frequency.max()), limits)
@@ -97,13 +119,11 @@ class SurfaceWave(Observable):
     def fit(self, profile: Profile, observed: Array, memory: Array | None) -> tuple[Array, Array]:
         # A mode that is not recordable gets a costly stand-in.
         modes = self._find(profile, memory)
-        value, recordable = self._value(modes), missing_modes.is_recordable(modes)
+        value, recordable, penalty = self._appraised(profile, modes)
         rows = (len(self.modes), self._padded_size)
         observed = jnp.broadcast_to(self._padded(jnp.atleast_2d(observed)), rows)
         observed = missing_modes.usable(observed, jnp.ones_like(value))
-        numbers = jnp.asarray(np.repeat(self.modes, rows[1]), value.dtype)
-        penalty = missing_modes.penalty(profile, modes, numbers)
-        fitted = self._fitted(modes, value, recordable, observed, penalty)
+        fitted = self._fitted(value, recordable, observed, penalty)
         if self.mode == "nearest":
             distance = jnp.where(recordable, jnp.abs(value - observed), jnp.inf).reshape(rows)
             nearest = jnp.argmin(distance, axis=0, keepdims=True)
@@ -120,12 +140,16 @@ class SurfaceWave(Observable):
     def profiles_per_chunk(self) -> int:
         return max(1, 512 // self._padded_size)
 
-    def _fitted(
-        self, modes: physics.Modes, value: Array, recordable: Array, observed: Array, penalty: Array
-    ) -> Array:
-        # Both velocities reach the half-space's Vs at a cut-off, so losing a mode never pays.
-        value = jnp.where(modes.exists, value, modes.half_space_vs)
-        stand_in = observed * (1 + penalty) + jnp.abs(value - observed)
+    def _appraised(self, profile: Profile, modes: physics.Modes) -> tuple[Array, Array, Array]:
+        """Each root's finite value, whether it can be recorded, and its penalty if not."""
+        cut_off = self._at_cut_off(profile, modes)
+        value = jnp.where(modes.exists, self._value(profile, modes), cut_off)
+        numbers = jnp.asarray(np.repeat(self.modes, self._padded_size), value.dtype)
+        penalty = missing_modes.penalty(profile, modes, numbers)
+        return value, missing_modes.is_recordable(modes), penalty
+
+    def _fitted(self, value: Array, recordable: Array, observed: Array, penalty: Array) -> Array:
+        stand_in = observed * (1 + self._charge(penalty)) + jnp.abs(value - observed)
         return jnp.where(recordable & (value > 0), value, stand_in)
 
     @property
@@ -141,17 +165,15 @@ class SurfaceWave(Observable):
         return rows[0] if isinstance(self.mode, int) else rows
 
     def _find(self, profile: Profile, guess: Array | None = None) -> physics.Modes:
-        ground = physics.Ground(profile.thickness, profile.vs, profile.vp, profile.density)
         omega = 2 * np.pi * self._padded(jnp.asarray(self.frequency, profile.vs.dtype))
-        return physics.find_modes(WAVES[self.wave], ground, omega, self.modes, guess)
+        return physics.find_modes(WAVES[self.wave], ground_of(profile), omega, self.modes, guess)
 
 
-class Velocity(SurfaceWave):
+class Velocity(Modal):
     """A velocity of the modes, which sees down to half its longest wavelength."""
 
     def reach(self, observed: Any, profile: Any) -> Any:
-        wavelength = as_phase_velocity(self, observed) / self.frequency
-        return observed.__array_namespace__().nanmax(wavelength) / 2
+        return half_wave_depth(as_phase_velocity(self, observed) / self.frequency, profile)
 
     def check_observed(self, observed: np.ndarray, limits: Limits) -> None:
         missing_modes.require_velocities("observed", observed, limits)
@@ -202,14 +224,14 @@ class PhaseVelocity(Velocity):
                     f'mode must be a number, a list of them or "nearest", not {mode!r}'
                 )
             numbers = _as_modes("modes", NEAREST_MODES if modes is None else modes)
-            SurfaceWave.__init__(self, frequency, wave, numbers)
+            Modal.__init__(self, frequency, wave, numbers)
             self.mode = mode
         elif modes is not None:
             raise InputError('modes goes with mode="nearest"; for several modes write mode=[0, 1]')
         else:
-            SurfaceWave.__init__(self, frequency, wave, mode)
+            Modal.__init__(self, frequency, wave, mode)
 
-    def _value(self, modes: physics.Modes) -> Array:
+    def _value(self, profile: Profile, modes: physics.Modes) -> Array:
         return physics.phase_velocity(modes)
 
 
@@ -231,11 +253,11 @@ class GroupVelocity(Velocity):
 
     float32_sigma: ClassVar[float] = 1e-2
 
-    def _value(self, modes: physics.Modes) -> Array:
+    def _value(self, profile: Profile, modes: physics.Modes) -> Array:
         return physics.group_velocity(WAVES[self.wave], modes)
 
 
-class Ellipticity(SurfaceWave):
+class Ellipticity(Modal):
     """The horizontal over the vertical amplitude of a Rayleigh mode at the surface.
 
     A call with a `Profile` gives the dimensionless |H/V| for each frequency, with no sign for the
@@ -250,6 +272,7 @@ class Ellipticity(SurfaceWave):
     """
 
     resonant: ClassVar[bool] = True
+    takes_water: ClassVar[bool] = False
     float32_sigma: ClassVar[float] = 1e-2
 
     def __init__(self, frequency: Any, mode: int | Sequence[int] = 0) -> None:
@@ -258,14 +281,72 @@ class Ellipticity(SurfaceWave):
     def reach(self, observed: Any, profile: Profile) -> Any:
         return quarter_wave_depth(self.frequency, observed, profile)
 
-    def _value(self, modes: physics.Modes) -> Array:
+    def _value(self, profile: Profile, modes: physics.Modes) -> Array:
         return physics.ellipticity(modes)
 
-    def _fitted(
-        self, modes: physics.Modes, value: Array, recordable: Array, observed: Array, penalty: Array
-    ) -> Array:
-        stand_in = observed * jnp.exp(2 + 4 * penalty)
+    def _at_cut_off(self, profile: Profile, modes: physics.Modes) -> Array:
+        return jnp.ones_like(modes.x)
+
+    def _charge(self, penalty: Array) -> Array:
+        return jnp.exp(2 + 4 * penalty) - 1
+
+    def _fitted(self, value: Array, recordable: Array, observed: Array, penalty: Array) -> Array:
+        stand_in = observed * (1 + self._charge(penalty))
         return jnp.where(recordable, jnp.clip(value, _FLATTEST, 1 / _FLATTEST), stand_in)
+
+
+class Attenuation(Modal):
+    """The rate at which damping makes a Rayleigh or Love mode fade with distance.
+
+    A call with a `Profile` gives alpha in 1/m for each frequency, and NaN where the mode does not
+    exist. Apart from its spreading, the amplitude falls as exp(-alpha r). The mode's own Q is
+    pi f / (alpha U), for its group velocity U, and alpha is negative where U is.
+
+    It is taken to first order in 1 / Q, with one Q for P and S waves. Water has no damping.
+
+    Parameters
+    ----------
+    frequency : array
+        The frequencies in Hz, in any order.
+    wave : str
+        "rayleigh" or "love".
+    mode : int or a list of them
+        Numbered as for `PhaseVelocity`: 0 is the fundamental. A list gives [mode, frequency].
+
+    Examples
+    --------
+    In uniform ground alpha is pi f / (Q c).
+
+    >>> ground = js.Profile([], [200], poisson=0.25, q=20)
+    >>> print(js.Attenuation([10])(ground).round(5), round(np.pi * 10 / (20 * 183.88), 5))
+    [0.00854] 0.00854
+    """
+
+    float32_sigma: ClassVar[float] = 1e-2
+
+    @property
+    def feels(self) -> frozenset[str]:
+        return super().feels | DAMPING
+
+    def is_possible(self, profile: Profile) -> Array:
+        return super().is_possible(profile) & (profile.q > 0)
+
+    def _value(self, profile: Profile, modes: physics.Modes) -> Array:
+        loss = _loss(profile, modes.omega)
+        return physics.attenuation(WAVES[self.wave], ground_of(profile), modes, loss)
+
+    def _at_cut_off(self, profile: Profile, modes: physics.Modes) -> Array:
+        return modes.omega * _loss(profile, modes.omega)[:, -1] / (2 * modes.half_space_vs)
+
+
+def _loss(profile: Profile, omega: Array) -> Array:
+    """1 / Q, [root, material]."""
+    at_one_hertz = jnp.where(profile.vs == 0, 0, 1 / profile.q)
+    return at_one_hertz[None] * (omega[:, None] / (2 * np.pi)) ** -profile.q_exponent[None]
+
+
+def ground_of(profile: Profile) -> physics.Ground:
+    return physics.Ground(profile.thickness, profile.vs, profile.vp, profile.density)
 
 
 def as_phase_velocity(observable: Velocity, observed: Any) -> Any:
@@ -274,13 +355,11 @@ def as_phase_velocity(observable: Velocity, observed: Any) -> Any:
 
 
 @tuned_jit
-def _recordable(observable: SurfaceWave, profile: Profile) -> Array:
+def _recordable(observable: Modal, profile: Profile) -> Array:
     def recordable(profile: Profile) -> Array:
         return observable._shaped(missing_modes.is_recordable(observable._find(profile)))
 
-    for _ in profile.batch_shape:
-        recordable = jax.vmap(recordable)
-    return recordable(profile)
+    return over_batch(recordable, profile)
 
 
 def _as_modes(name: str, given: Any) -> tuple[int, ...]:

@@ -19,7 +19,7 @@ from jaxsoil.methods.dispersion.observables import (
 )
 from jaxsoil.methods.kind import Start, require_points
 from jaxsoil.parameters.bounds import Free
-from jaxsoil.parameters.vector import Parameters
+from jaxsoil.parameters.layered import Parameters
 from jaxsoil.problem import Problem
 from jaxsoil.profile import Profile
 

@@ -102,6 +102,7 @@ class _SurfaceLoad(Observable):
         return 1
 
     def check(self, profile: Profile) -> None:
+        super().check(profile)
         require_within(self._envelope(), profile, np.asarray(self.frequency))
 
     def prepare(self, limits: Limits) -> Self:
@@ -336,6 +337,8 @@ def quality(q: Any, exponent: Any, frequency: Any, xp: Any = np) -> Any:
 def needed_by(limits: Limits, frequency: np.ndarray) -> Envelope:
     """The narrowest envelope around all grounds within the limits."""
     lower, upper = limits
+    if not upper["vs"].all():
+        raise InputError("a surface load cannot take a layer of water, so vs must be above zero")
     if not np.isfinite(upper["q"]).all():
         layer = np.nonzero(~np.isfinite(upper["q"]))[-1][0] + 1
         raise InputError(

@@ -9,8 +9,9 @@ from jaxsoil.checks import as_frequencies, as_numbers
 from jaxsoil.errors import InputError
 from jaxsoil.fields import DEFAULTS
 from jaxsoil.methods.kind import Start
+from jaxsoil.observable import require_dry
 from jaxsoil.parameters.bounds import Free
-from jaxsoil.parameters.vector import Parameters
+from jaxsoil.parameters.layered import Parameters
 from jaxsoil.profile import Profile
 
 START_POISSON = 0.35
@@ -91,6 +92,7 @@ def default_parameters(
     """
     if not isinstance(start, Profile) or start.batch_shape:
         raise InputError(f"default_parameters takes one Profile, not {start!r:.60}")
+    require_dry("a surface load", start)
     return Parameters(start, **start_around(start).free, prior=prior)
 
 
@@ -122,6 +124,8 @@ def average_profile(profiles: Profile | Sequence[Profile]) -> Profile:
     grounds = [profiles] if isinstance(profiles, Profile) else list(profiles)
     if not grounds or not all(isinstance(ground, Profile) for ground in grounds):
         raise InputError("average_profile takes one or more Profiles")
+    for ground in grounds:
+        require_dry("average_profile", ground)
     rows = [row for ground in grounds for row in _rows(ground)]
     if not all(np.isfinite(row[name]).all() for row in rows for name in ("tops", "vs", "vp")):
         raise InputError("a profile to average is not finite: leave out the runs that failed")
