@@ -94,9 +94,10 @@ def invert(
     that fails raises no error, so check `ok` and `misfit` of the result.
 
     The result can be differentiated, in either mode, with respect to any array of the problem or
-    that its functions close over. The derivative is that of the minimum, whatever the solver, and
-    an unknown that presses on a bound stays there. It is NaN if the solver stopped short of a
-    minimum, or if the data and the prior leave some direction undetermined.
+    that its functions close over. Under a derivative the fit is first taken on to the exact
+    minimum, whatever the solver's tolerance, and an unknown that presses on a bound stays there.
+    The derivative is NaN if the solver did not converge, or if the data and the prior leave some
+    direction undetermined.
 
     Parameters
     ----------

@@ -5,9 +5,11 @@ G(x, p) = 0, where p is any array that the cost or the bounds depend on. Then
 
     dx/dp = -(dG/dx)^-1 dG/dp
 
-with the full Hessian of E in dG/dx. Solvers stop short of the minimum, and along a flat valley that
-would spoil the derivative, so Newton's method first goes the rest of the way. None of this is
-compiled unless a derivative is asked for.
+with the full Hessian of E in dG/dx. Solvers stop short of the minimum, so Newton's method first
+goes the rest of the way. Under a derivative the value is that of this point too: along a flat
+valley dx/dp is large, and a slope of Vs30 taken anywhere else would not cancel it as it should.
+
+None of this is compiled unless a derivative is asked for.
 """
 
 from collections.abc import Callable
@@ -19,15 +21,15 @@ import jax.numpy as jnp
 from jaxtyping import Array, PRNGKeyArray
 
 from jaxsoil.pytrees import Closed
-from jaxsoil.solvers.base import Objective, Solver, Status, movable
+from jaxsoil.solvers.base import Objective, Solver, Status, choose, movable
 from jaxsoil.solvers.driver import Solution, solve
 
-NEWTON_STEPS = 30
+NEWTON_STEPS = 200
 # No unknown moves by more than this fraction of its step scale in one of them.
 NEWTON_CAP = 0.1
 # A solver's answer counts as the minimum if Newton's method changes its cost by at most the first
 # fraction, or, as an exact fit needs, each unknown by at most the second.
-SAME_COST, SAME_PLACE = 0.01, 0.02
+SAME_COST, SAME_PLACE = 0.05, 0.02
 
 
 def solve_implicitly(
@@ -76,9 +78,18 @@ def _at_minimum_jvp(primals: tuple, tangents: tuple) -> tuple[Any, Any]:
     def exact(moving: tuple) -> Any:
         model, outputs = eqx.combine(still, moving)
         best = _minimum(model, x, ended)
-        return outputs(best, model(best)[0], jnp.nan * best.sum())
+        return outputs(best, model(best)[0], _without_slope(best.sum()))
 
-    return _at_minimum(*primals), jax.jvp(exact, (moving,), (tuple(tangents[:2]),))[1]
+    return jax.jvp(exact, (moving,), (tuple(tangents[:2]),))
+
+
+@jax.custom_jvp
+def _without_slope(value: Array) -> Array:
+    """0, with a derivative of NaN."""
+    return jnp.zeros_like(value)
+
+
+_without_slope.defjvps(lambda tangent, *_: jnp.nan * tangent)
 
 
 def _cost(model: Closed, x: Array) -> Array:
@@ -86,9 +97,10 @@ def _cost(model: Closed, x: Array) -> Array:
 
 
 def _minimum(model: Closed, x: Array, ended: Array) -> Array:
-    """The minimum next to `x`, as a function of the model's arrays that has derivatives."""
+    """The minimum next to `x` with its derivatives, or else `x` itself with derivatives of NaN."""
     found, is_strict = _newton(jax.lax.stop_gradient(model), x)
     slopes = jnp.where(found.free[:, None], found.hessian, jnp.eye(x.size, dtype=x.dtype))
+    best = jnp.where(ended & is_strict, found.x, x)
     inverse = jnp.where(ended & is_strict, jnp.linalg.inv(slopes), jnp.nan)
 
     _, lower, upper, _ = jax.lax.stop_gradient(model)(x)
@@ -106,19 +118,19 @@ def _minimum(model: Closed, x: Array, ended: Array) -> Array:
             product, right, lambda _, b: inverse @ b, lambda _, b: b @ inverse
         )
 
-    return jax.lax.custom_root(conditions, found.x, lambda _, root: root, solve_linear)
+    return jax.lax.custom_root(conditions, best, lambda _, root: root, solve_linear)
 
 
 class _Point(NamedTuple):
-    """An iterate of Newton's method, and the move from it in units of the step scale."""
+    """The cost about `x`, with the eigenpairs of the free unknowns' Hessian in step scales."""
 
     x: Array
     cost: Array
     gradient: Array
     hessian: Array
     free: Array
-    convex: Array
-    move: Array
+    curvature: Array
+    axes: Array
 
 
 def _newton(model: Closed, start: Array) -> tuple[_Point, Array]:
@@ -131,34 +143,43 @@ def _newton(model: Closed, start: Array) -> tuple[_Point, Array]:
         cost, gradient = jax.value_and_grad(lambda at: _cost(model, at))(x)
         return gradient, (cost, gradient)
 
-    def advance(carry: tuple[Array, _Point]) -> tuple[Array, _Point]:
-        steps, last = carry
-        x = jnp.clip(last.x + last.move * scale, lower, upper)
+    def point_at(x: Array) -> _Point:
         hessian, (cost, gradient) = jax.jacfwd(gradient_of, has_aux=True)(x)
         free = movable(x, gradient, lower, upper)
         scaled = jnp.where(free[:, None] & free[None], hessian * jnp.outer(scale, scale), 0)
-        greatest = jnp.abs(scaled).max() + ~free.any()
-        curvature, axes = jnp.linalg.eigh(scaled + jnp.diag(jnp.where(free, 0, greatest)))
-        # By the size of each curvature, so that the step goes downhill even where one is negative.
-        downhill = -jnp.where(free, gradient * scale, 0) @ axes
-        move = jnp.where(free, axes @ (downhill / jnp.abs(curvature).clip(flat * greatest)), 0)
-        move /= jnp.maximum(jnp.abs(move).max() / NEWTON_CAP, 1)
-        convex = curvature[0] > flat * greatest
-        return steps + 1, _Point(x, cost, gradient, hessian, free, convex, move)
+        pinned = jnp.diag(jnp.where(free, 0, jnp.abs(scaled).max() + ~free.any()))
+        return _Point(x, cost, gradient, hessian, free, *jnp.linalg.eigh(scaled + pinned))
 
-    def unfinished(carry: tuple[Array, _Point]) -> Array:
-        steps, last = carry
-        return (steps == 0) | ((steps < NEWTON_STEPS) & (jnp.abs(last.move).max() > tolerance))
+    def move(at: _Point, damping: Any = 0) -> Array:
+        # By the size of each curvature, so that it goes downhill even where one is negative.
+        sizes = jnp.abs(at.curvature)
+        downhill = -jnp.where(at.free, at.gradient * scale, 0) @ at.axes
+        step = at.axes @ (downhill / (sizes.clip(flat * sizes.max()) + damping * sizes.max()))
+        return jnp.where(at.free, step, 0) / jnp.maximum(jnp.abs(step).max() / NEWTON_CAP, 1)
 
-    none = jnp.zeros_like(start)
-    first = _Point(start, none[0], none, jnp.diag(none), none > 0, none[0] > 0, none)
-    _, end = jax.lax.while_loop(unfinished, advance, (jnp.int32(0), first))
+    def advance(carry: tuple[Array, Array, _Point]) -> tuple[Array, Array, _Point]:
+        steps, damping, last = carry
+        # Step 0 only evaluates the start, so that the Hessian is compiled once.
+        x = jnp.where(steps == 0, start, last.x + move(last, damping) * scale)
+        trial = point_at(jnp.clip(x, lower, upper))
+        success = (steps == 0) | (trial.cost <= last.cost * (1 + flat))
+        damping = jnp.where(success, damping / 4, jnp.maximum(4 * damping, 100 * flat))
+        return steps + 1, damping, choose(success, trial, last)
+
+    def unfinished(carry: tuple[Array, Array, _Point]) -> Array:
+        steps, _, last = carry
+        return (steps == 0) | ((steps < NEWTON_STEPS) & (jnp.abs(move(last)).max() > tolerance))
+
+    none, square = jnp.zeros_like(start), jnp.diag(start)
+    first = _Point(start, none[0], none, square, none > 0, none, square)
+    end = jax.lax.while_loop(unfinished, advance, (jnp.int32(0), none[0], first))[2]
     # On a bound that is touched but not pressed upon, the derivative differs from side to side.
     touches = jnp.minimum(end.x - lower, upper - end.x) <= tolerance * scale
     presses = jnp.abs(end.gradient) > tolerance * scale * jnp.abs(jnp.diag(end.hessian))
     cost = jnp.sum(residuals**2)
     same = jnp.abs(cost - end.cost) <= SAME_COST * cost
     same |= jnp.all(jnp.abs(end.x - start) <= SAME_PLACE * scale)
-    settled = jnp.all(jnp.abs(end.move) <= tolerance)
-    end = end._replace(x=end.x + end.move * scale)
-    return end, same & settled & end.convex & jnp.all(~touches | (presses & ~end.free))
+    settled = jnp.all(jnp.abs(move(end)) <= tolerance)
+    convex = end.curvature[0] > flat * end.curvature[-1]
+    is_strict = same & settled & convex & jnp.all(~touches | (presses & ~end.free))
+    return end._replace(x=end.x + move(end) * scale), is_strict
