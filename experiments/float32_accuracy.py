@@ -19,6 +19,8 @@ OBSERVABLES = {
     "GroupVelocity, Rayleigh": js.GroupVelocity(WAVES, mode=[0, 1]),
     "GroupVelocity, Love": js.GroupVelocity(WAVES, "love", [0, 1]),
     "Ellipticity": js.Ellipticity(WAVES),
+    "Attenuation": js.Attenuation(WAVES, mode=[0, 1]),
+    "SecularFunction": js.SecularFunction(WAVES, np.geomspace(90, 600, 8)[:, None]),
     "LoadResponse": js.LoadResponse(SHAKER, (1, 3, 10), **LOAD),
     "LoadPhaseVelocity": js.LoadPhaseVelocity(SHAKER, (1, 3), **LOAD),
 }

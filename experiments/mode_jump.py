@@ -1,7 +1,8 @@
 """Which misfit finds the ground when the picks jump from mode 0 to mode 1?
 
 Soft soil on rock sends most of its low-frequency motion along mode 1, so the ridge of an image
-leaves mode 0 there. Each misfit runs `Marquardt` from the same random starts.
+leaves mode 0 there. Each misfit runs `Marquardt`, and then the default search, from the same random
+starts.
 
 Usage: python experiments/mode_jump.py [STARTS]
 """
@@ -13,8 +14,8 @@ import numpy as np
 
 import jaxsoil as js
 
-TRUTH = js.Profile([3, 7], [130, 190, 650], [1700, 1800, 2100], vp=[300, 450, 1500])
-FREQUENCY = np.geomspace(6, 50, 32)
+TRUTH = js.Profile([4, 7], [140, 230, 850], [1700, 1800, 2100], poisson=0.33)
+FREQUENCY = np.geomspace(5, 40, 32)
 NOISE, SEED = 0.01, 1
 # A fit has reached the truth if every Vs and thickness is this near it.
 NEAR = 0.15
@@ -23,7 +24,9 @@ NEAR = 0.15
 def picks(random: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
     """The noisy velocity and the number of the mode that a vertical blow excites most."""
     modes = [0, 1, 2]
-    phase, group = (kind(FREQUENCY, mode=modes)(TRUTH) for kind in (js.PhaseVelocity, js.GroupVelocity))
+    phase, group = (
+        kind(FREQUENCY, mode=modes)(TRUTH) for kind in (js.PhaseVelocity, js.GroupVelocity)
+    )
     surface = js.eigenfunctions(TRUTH, FREQUENCY, [0], mode=modes).vertical[..., 0]
     # The far-field amplitude of a mode of unit mass.
     strongest = np.nanargmax(surface**2 / (np.abs(group) * np.sqrt(phase)), axis=0)
@@ -37,13 +40,18 @@ def main(count: int) -> None:
     jumped = FREQUENCY[mode > 0]
     print(f"{jumped.size} of {mode.size} picks are of a higher mode: {jumped.round(1)} Hz")
     middle = js.Profile([4, 8], [150, 250, 600], TRUTH.density, poisson=TRUTH.poisson)
-    free = js.Parameters(middle, vs=[(70, 400), (70, 600), (300, 1200)], thickness=(1, 15), increasing=True)
+    free = js.Parameters(
+        middle, vs=[(70, 400), (70, 600), (300, 1200)], thickness=(1, 15), increasing=True
+    )
     starts = jax.vmap(free.from_unit)(random.random((count, free.size)))
     truth = np.concatenate([TRUTH.vs, TRUTH.thickness])
 
-    def fit(data: js.Data, starts: np.ndarray) -> tuple[np.ndarray, float]:
-        results = js.invert_many([js.Problem(free, data)] * count, js.Marquardt(), start=starts)
-        return results.x, np.mean(np.abs(results.values / truth - 1).max(axis=1) < NEAR)
+    def fit(data: js.Data, starts: np.ndarray, solver: js.Solver | None) -> js.Results:
+        problems = [js.Problem(free, data)] * count
+        return js.invert_many(problems, solver, start=starts, seed=range(count))
+
+    def share(results: js.Results) -> float:
+        return np.mean(np.abs(results.values / truth - 1).max(axis=1) < NEAR)
 
     def velocities(mode: object, misfit: object = js.misfits.log) -> js.Data:
         return js.Data(js.PhaseVelocity(FREQUENCY, mode=mode), velocity, NOISE, misfit)
@@ -62,10 +70,12 @@ def main(count: int) -> None:
         "determinant": js.determinant_misfit(FREQUENCY, velocity),
         "the true mode numbers": labelled,
     }
-    print(f"{'Share of ' + str(count) + ' starts':<26}{'reach the truth':>16}{'then nearest mode':>20}")
+    print(f"Of {count} starts, the share that reach the truth")
+    print(f"{'':<24}{'Marquardt':>10}{'then nearest mode':>20}{'default search':>17}")
     for name, data in misfits.items():
-        ends, share = fit(data, starts)
-        print(f"{name:<26}{share:16.0%}{fit(misfits['nearest mode'], ends)[1]:20.0%}")
+        local, searched = fit(data, starts, js.Marquardt()), fit(data, starts, None)
+        finished = fit(misfits["nearest mode"], local.x, js.Marquardt())
+        print(f"{name:<24}{share(local):10.0%}{share(finished):20.0%}{share(searched):17.0%}")
 
 
 if __name__ == "__main__":

@@ -1,14 +1,15 @@
 """The secular function on a scale that suits a misfit, in the symbols of `layer_stack`.
 
-Take the solutions that decay into the half-space, with their stresses in units of rho omega c for
-the top material's rho. Make them orthonormal at the surface. The function is the determinant of
-their stresses there:
+Take the solutions that decay into the half-space, with their stresses in units of omega rho Vs at
+the top. Make them orthonormal at the surface. The function is the determinant of their stresses
+there. With g = Vs / c for the top solid,
 
-    Rayleigh    D = pq / sqrt(uw^2 + 2 uq^2 + pq^2 + up^2 + wq^2)
-    Love        D = t / sqrt(v^2 + t^2),        t = (Vs / c)^2 v'
+    Rayleigh    D = pq / sqrt(g^4 uw^2 + g^2 (2 uq^2 + up^2 + wq^2) + pq^2)
+    Love        D = g v' / sqrt(v^2 + g^2 v'^2)
 
 So D lies between -1 and 1, vanishes at the modes, and does not depend on how the layers are cut.
-Any factor on the state cancels, and with it the one that `Terms` holds fixed in a derivative.
+Any factor on the state cancels, and with it the one that `Terms` holds fixed in a derivative. The
+unit is an impedance because in one without Vs every very soft ground would have a small D.
 """
 
 import jax
@@ -40,9 +41,8 @@ def determinant(wave: Wave, table: Table, omega: Array, x: Array) -> Array:
 
     start = wave.half_space(Material(*(row[-1] for row in table)), x)
     state = unpack(jax.lax.scan(step, pack(start), table, reverse=True)[0])
+    g2 = 1 / (table.s_slowness2[jnp.argmax(table.s_slowness2 != 0)] * speed_squared(x))
     if wave is LOVE:
-        top_solid = table.s_slowness2[jnp.argmax(table.s_slowness2 != 0)]
-        stress = state[1] / (top_solid * speed_squared(x))
-        return stress * inverse_sqrt(state[0] ** 2 + stress**2)
+        return state[1] * inverse_sqrt(state[0] ** 2 / g2 + state[1] ** 2)
     uw, uq, pq, up, wq = state
-    return pq * inverse_sqrt(uw**2 + 2 * uq**2 + pq**2 + up**2 + wq**2)
+    return pq * inverse_sqrt(g2 * (g2 * uw**2 + 2 * uq**2 + up**2 + wq**2) + pq**2)

@@ -338,8 +338,9 @@ def _of_water(parameters: Parameters) -> Iterator[str]:
     if (start := parameters.layout.start)["vs"][0] == 0:
         yield (
             f"Water lies on top, with a Vp of {start['vp'][0]:g} m/s and a density of "
-            f"{start['density'][0]:g} kg/m³. Depths are from its surface, but Vs30, the site "
-            "class, the travel time and the natural frequency begin at the bed."
+            f"{start['density'][0]:g} kg/m³, so Rayleigh modes are Scholte modes. Depths are from "
+            "its surface, but Vs30, the site class, the travel time and the natural frequency "
+            "begin at the bed."
         )
 
 

@@ -179,13 +179,16 @@ class Family(eqx.Module):
         """A member's prior, and its layering about the `best` values; no errors yet."""
         parameters, scope = self.problem.parameters, self.scope
         thickness, free, density = best[:0], jnp.zeros(1, bool), jnp.ones(1, best.dtype)
+        reach = self.reach.astype(best.dtype)
         if scope.splits + scope.deep:
-            thickness = self._layout.fill(best)["thickness"]
+            fitted = self._layout.fill(best)
+            # The layering is drawn in depths below any water.
+            water = jnp.where(fitted["vs"][:-1] == 0, fitted["thickness"], 0)
+            thickness, reach = fitted["thickness"] - water, reach - water.sum()
             free = self._layout.index["vs"] >= 0
         if scope.density:
             fitted = self._layout.fill(best)
             density = draw_density(fitted["density"], fitted["vs"], normal["density"])
-        reach = self.reach.astype(best.dtype)
         uniform = ndtr(normal["layering"])
         layering = draw_layering(uniform, thickness, free, reach, scope.splits, scope.deep)
         return Draw(

@@ -98,7 +98,8 @@ class Ensemble(eqx.Module):
             for name, column in measures.of_profiles(profiles, bases[1:]).items()
         }
         measured["travel_time"]["depth"] = measured["natural_frequency"]["depth"] = depth
-        depths = _band_depths(np.sum(np.asarray(best.thickness)), float(self.depth_reached))
+        solids, bed = measures.below_water(best)
+        depths = bed + _band_depths(np.sum(solids.thickness), float(self.depth_reached) - bed)
         band = zip(("low", "median", "high"), self.vs_band(depths, level, site), strict=True)
         noise = zip(np.asarray(self.noise_scale), np.asarray(self.widening), strict=True)
         return {

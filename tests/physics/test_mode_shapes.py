@@ -136,7 +136,11 @@ def test_the_secular_function_is_the_determinant_of_orthonormal_stresses(name, w
     for (row, column), value in np.ndenumerate(ours):
         omega, c = 2 * np.pi * FREQUENCY[column], velocity[row]
         motion, stress, _ = propagator.solutions(wave, ground, omega, omega / c)
-        z = (stress @ np.linalg.inv(motion)).real * propagator.UNIT / (ground[3][0] * omega * c)
+        z = (
+            (stress @ np.linalg.inv(motion)).real
+            * propagator.UNIT
+            / (ground[3][0] * omega * ground[1][0])
+        )
         expected = np.linalg.det(z) / np.sqrt(np.linalg.det(np.eye(len(z)) + z.T @ z))
         assert abs(value) == pytest.approx(abs(expected), abs=1e-9)
 

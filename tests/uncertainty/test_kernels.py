@@ -46,3 +46,30 @@ def test_a_users_function_has_kernels_into_the_half_space():
 def test_bad_arguments_are_named(observable, arguments, message):
     with pytest.raises(js.InputError, match=message):
         sensitivity(observable, GROUND, **arguments)
+
+
+@pytest.mark.parametrize(
+    ("observable", "field"),
+    [
+        (js.PhaseVelocity([10, 20]), "q"),
+        (js.GroupVelocity([10, 20]), "q_exponent"),
+        (js.PhaseVelocity([10, 20], "love"), "vp"),
+        (js.Amplification([1, 2]), "poisson"),
+        (lambda ground: 1 / ground.vs30[None], "density"),
+    ],
+)
+@pytest.mark.parametrize("depths", [None, [0, 3, 20]])
+def test_a_field_that_is_not_felt_is_refused(observable, field, depths):
+    with pytest.raises(js.InputError, match=f"does not depend on {field}"):
+        js.uncertainty.sensitivity(observable, js.Profile([5], [150, 400]), field, depths)
+
+
+def test_cells_below_what_a_function_sees_have_a_kernel_of_zero():
+    ground = js.Profile([5], [150, 400])
+    assert not js.uncertainty.sensitivity(lambda p: p.vs30[None], ground, "vs", [40, 50]).any()
+
+
+@pytest.mark.slow
+def test_attenuation_falls_in_proportion_to_q():
+    kernel = js.uncertainty.sensitivity(js.Attenuation([10, 20]), js.Profile([5], [150, 400]), "q")
+    np.testing.assert_allclose(kernel.sum(axis=-1), -1, rtol=1e-10)

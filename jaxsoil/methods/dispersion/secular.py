@@ -32,8 +32,8 @@ class SecularFunction(SurfaceWave):
     sought, and the derivatives are exact everywhere. The ground is taken as elastic.
 
     It is the determinant of the surface stresses of the waves that decay with depth, once those
-    are made orthonormal with their stresses in units of density * omega * velocity. The zero of a
-    mode that barely moves the surface is very narrow.
+    are made orthonormal with their stresses in units of omega * density * Vs at the top. The zero
+    of a mode that barely moves the surface is very narrow.
 
     Parameters
     ----------
@@ -55,7 +55,8 @@ class SecularFunction(SurfaceWave):
 
     velocity: Any
 
-    float32_sigma: ClassVar[float] = 1e-3
+    resonant: ClassVar[bool] = True
+    float32_sigma: ClassVar[float] = 1e-2
 
     def __init__(self, frequency: Any, velocity: Any, wave: str = "rayleigh") -> None:
         require_choice("wave", wave, WAVES)
