@@ -18,6 +18,7 @@ from jaxsoil.parameters.latent import Latent
 from jaxsoil.pytrees import held, holds_functions, with_fields
 
 
+@holds_functions("observable", "misfit")
 class Data(eqx.Module):
     """A measured curve, its errors, and the observable that should predict it.
 
@@ -59,13 +60,13 @@ class Data(eqx.Module):
     [-1.  2.]
     """
 
-    observable: Any = holds_functions("observable")
+    observable: Any
     observed: Any
     sigma: Any
     mask: Any
     weight: Any
     frequency: Any
-    misfit: Any = holds_functions("misfit")
+    misfit: Any
     covariance: Covariance | None
 
     def __init__(
@@ -103,16 +104,16 @@ class Data(eqx.Module):
         self.mask = mask
         self.weight = xp.asarray(as_numbers("weight", weight), real)
         self.frequency = _point_frequency(observable, frequency, observed.shape)
-        self._check_values(misfit)
+        self._check_values()
 
-    def _check_values(self, misfit: misfits.Misfit) -> None:
+    def _check_values(self) -> None:
         if not is_traced(self.mask) and not self.mask.any():
             raise InputError("observed has no points to fit")
         finite = "finite (leave points out with mask=)"
         require("observed", self.observed, np.isfinite, finite, "point")
         require_positive("sigma", self.sigma, "point")
         require_positive("weight", self.weight)
-        misfits.check(misfit, self)
+        misfits.check(misfit := _at_start(self.misfit), self)
         if self.covariance is not None and isinstance(misfit, misfits.OptimalTransport):
             raise InputError("OptimalTransport has no residual for each point to take a covariance")
 

@@ -184,7 +184,7 @@ def as_key(seed: Array) -> Array:
 @tuned_jit
 def _invert(problem: Problem, solver: Solver, seed: Array, start: Array | None) -> Result:
     parameters = problem.parameters
-    start = parameters.start if start is None else start.astype(parameters.lower.dtype)
+    first = parameters.start if start is None else start.astype(parameters.lower.dtype)
 
     def describe(x: Array, residuals: Array) -> dict[str, Any]:
         misfit, misfits = problem.misfits(residuals)
@@ -197,7 +197,7 @@ def _invert(problem: Problem, solver: Solver, seed: Array, start: Array | None) 
             x=x,
         )
 
-    best, run, population = solve_implicitly(solver, problem, start, as_key(seed), describe)
+    best, run, population = solve_implicitly(solver, problem, first, as_key(seed), describe)
     return Result(
         **best, status_code=run.status, steps=run.steps, history=run.history, population=population
     )

@@ -23,6 +23,7 @@ from jaxsoil.solvers.base import Objective
 Penalty = Callable[[Any], Array]
 
 
+@holds_functions("penalties")
 class Problem(Objective):
     """The unknowns of a ground, and the data that they must explain.
 
@@ -56,7 +57,7 @@ class Problem(Objective):
 
     parameters: Any
     data: tuple[Data, ...]
-    penalties: tuple[Penalty, ...] = holds_functions("penalties")
+    penalties: tuple[Penalty, ...]
     # For each Data, where the unknowns of each of its Latents begin.
     _offsets: tuple[tuple[int, ...], ...] = eqx.field(static=True, init=False)
 

@@ -2,11 +2,13 @@
 
 import functools
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 import equinox as eqx
 import jax
 from jax.core import eval_jaxpr
+
+Kind = TypeVar("Kind", bound=type)
 
 
 @jax.tree_util.register_pytree_node_class
@@ -33,7 +35,7 @@ class _Held:
 
 
 def held(tree: Any) -> Any:
-    """What to store in a field that is declared with `holds_functions`."""
+    """What to store in a field that is marked by `holds_functions`."""
     leaves, structure = jax.tree.flatten(tree)
     if not any(map(callable, leaves)):
         return tree
@@ -57,12 +59,18 @@ class _Field:
         vars(module)[self.name] = value
 
 
-def holds_functions(name: str) -> Any:
-    """A module's field that is set to `held(tree)`, and reads as the tree itself.
+def holds_functions(*names: str) -> Callable[[Kind], Kind]:
+    """Marks a module's fields that are set to `held(tree)`, and read as the tree itself.
 
     A function among the leaves would keep the module from being stacked, or passed to `jax.vmap`.
     """
-    return _Field(name)
+
+    def mark(module: Kind) -> Kind:
+        for name in names:
+            setattr(module, name, _Field(name))
+        return module
+
+    return mark
 
 
 def with_fields(module: Any, **fields: Any) -> Any:

@@ -80,7 +80,10 @@ def test_a_function_that_deals_with_nan_by_itself_is_left_to_it():
     def own(ground):
         return jnp.nan_to_num(MODE_1(ground), nan=777)
 
-    assert_allclose(js.Data(own, MODE_1(TRUTH)).predict(START)[0], own(START), rtol=1e-9)
+    data = js.Data(own, MODE_1(TRUTH))
+    with jax.checking_leaks():
+        predicted, _ = data.predict(START)
+    assert_allclose(predicted, own(START), rtol=1e-9)
 
 
 def layer(z):

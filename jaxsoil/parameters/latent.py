@@ -21,6 +21,7 @@ from jaxsoil.pytrees import held, holds_functions
 SAMPLES = 256
 
 
+@holds_functions("decode")
 class Latent(Parametrisation):
     """Any vector of unknowns, and a function that decodes it.
 
@@ -58,9 +59,9 @@ class Latent(Parametrisation):
     [150.     0.25]
     """
 
-    decode: Callable[[Array], Any] = holds_functions("decode")
-    _shape: tuple[int, ...] = eqx.field(static=True, default=())
-    _names: tuple[str, ...] = eqx.field(static=True, default=())
+    decode: Callable[[Array], Any]
+    _shape: tuple[int, ...] = eqx.field(static=True)
+    _names: tuple[str, ...] = eqx.field(static=True)
 
     def __init__(
         self,
@@ -117,7 +118,7 @@ class Latent(Parametrisation):
 
 
 @tuned_jit
-def _sampled(latent: Latent, unit: Array) -> Profile:
+def _sampled(latent: Latent, unit: Any) -> Profile:
     x = jax.vmap(latent.from_unit)(unit).at[0].set(latent.start)
     return jax.vmap(latent.to_profile)(x)
 

@@ -227,8 +227,8 @@ class Parametrisation(eqx.Module):
             return value, value
 
         columns = (x, self.lower, self.upper, self.unknowns.follows)
-        x, lower, upper, follows = (column[: self.ordered_count] for column in columns)
-        share = (x - lower) / (upper - lower)
+        own, lower, upper, follows = (column[: self.ordered_count] for column in columns)
+        share = (own - lower) / (upper - lower)
         entries: Any = (share, lower, upper, follows)
         return jax.lax.scan(place, jnp.zeros((), share.dtype), entries, unroll=12)[1]
 

@@ -99,7 +99,9 @@ class Ensemble(eqx.Module):
         }
         measured["travel_time"]["depth"] = measured["natural_frequency"]["depth"] = depth
         solids, bed = measures.below_water(best)
-        depths = bed + _band_depths(np.sum(solids.thickness), float(self.depth_reached) - bed)
+        depths = bed + _band_depths(
+            np.sum(solids.thickness), float(self.depth_reached) - float(bed)
+        )
         band = zip(("low", "median", "high"), self.vs_band(depths, level, site), strict=True)
         noise = zip(np.asarray(self.noise_scale), np.asarray(self.widening), strict=True)
         return {

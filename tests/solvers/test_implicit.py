@@ -149,6 +149,36 @@ def test_second_derivatives_and_any_order_of_transformations():
     assert_allclose(jax.grad(lambda d: jax.vmap(vs)(d).sum())(both), [slope, slope], rtol=1e-6)
 
 
+def test_check_gradients_passes_through_an_inversion():
+    def values(sigma):
+        return fitted(SETTINGS | {"sigma": sigma}, js.GaussNewton())
+
+    assert js.testing.check_gradients(values, SETTINGS["sigma"]).ok
+
+
+def test_a_flat_valley_gives_the_same_slope_from_any_tolerance():
+    """Nine unknowns and no prior. Vs30 is well known, though single layers are not."""
+    curve, truth = (
+        js.PhaseVelocity(np.geomspace(4, 50, 16)),
+        js.Profile([3, 4, 6, 8], [130, 210, 320, 450, 680]),
+    )
+    observed = np.asarray(curve(truth)) * (1 + 0.003 * np.random.default_rng(0).normal(size=16))
+    free = js.Parameters(truth, vs=js.Free(factor=2), thickness=js.Free(factor=2))
+
+    @jax.jit
+    def slope(tolerance):
+        def fit(data):
+            problem = js.Problem(free, js.Data(curve, data, 0.003 * observed))
+            result = js.invert(problem, js.Marquardt(max_steps=500, tolerance=tolerance))
+            return result.profile.vs30, result.steps
+
+        return jax.grad(fit, has_aux=True)(observed)
+
+    (loose, few), (tight, many) = slope(1e-2), slope(1e-12)
+    assert few < many
+    assert_allclose(loose, tight, rtol=1e-4, equal_nan=False)
+
+
 def test_a_whole_problem_is_an_argument_and_its_result_may_pass_through_a_loop():
     free = js.Parameters(js.Profile([4], [200, 400]), vs=(100, 900), prior=0.2)
     problem = js.Problem(free, js.Data(speeds, [240, 380], 0.1, js.misfits.log))

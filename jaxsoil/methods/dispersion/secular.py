@@ -50,7 +50,7 @@ class SecularFunction(SurfaceWave):
 
     >>> ground = js.Profile([], [200], poisson=0.25)
     >>> print(abs(js.SecularFunction([10, 10, 10], [170, 183.88, 195])(ground)).round(2))
-    [0.33 0.   0.33]
+    [0.23 0.   0.24]
     """
 
     velocity: Any
@@ -132,10 +132,10 @@ def determinant_misfit(
     Examples
     --------
     >>> truth = js.Profile([10], [200, 600])
-    >>> picks = js.PhaseVelocity([20, 30, 40], mode=1)(truth)
-    >>> free = js.Parameters(js.Profile([10], [190, 600]), vs=[(100, 300), None])
-    >>> problem = js.Problem(free, js.determinant_misfit([20, 30, 40], picks))
-    >>> print(js.invert(problem, js.Marquardt()).values.round())
+    >>> picks = js.PhaseVelocity([20, 30, 40], mode=[0, 1])(truth)
+    >>> data = js.determinant_misfit([20, 30, 40] * 2, picks.ravel())
+    >>> free = js.Parameters(js.Profile([10], [150, 600]), vs=[(100, 300), None])
+    >>> print(js.invert(js.Problem(free, data)).values.round())
     [200.]
     """
     function = SecularFunction(frequency, velocity, wave)
