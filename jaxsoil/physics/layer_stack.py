@@ -39,7 +39,6 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from jaxsoil.fields import nonzero_vs
 from jaxsoil.physics.elementary import inverse_sqrt, polynomial
 
 State = tuple[Array, ...]
@@ -193,9 +192,10 @@ def tabulate(wave: Wave, thickness: Array, vs: Array, vp: Array, density: Array)
     `Wave.contrast` is given the shear moduli over Vh^2. The half-space gets a thickness of zero.
     """
     delay = jnp.concatenate([thickness, jnp.zeros_like(vs[-1:])]) / vs[-1]
-    is_water, vs = vs == 0, nonzero_vs(vs)
-    contrast = wave.contrast(density, jnp.where(is_water, 0, density * (vs / vs[-1]) ** 2))
-    return Table(delay, jnp.where(is_water, 0, (vs[-1] / vs) ** 2), (vs[-1] / vp) ** 2, *contrast)
+    contrast = wave.contrast(density, density * (vs / vs[-1]) ** 2)
+    # Adding infinity gives water its 0 with no work on the derivatives, which a `where` would cost.
+    s_speed = vs + jnp.where(vs == 0, jnp.inf, jnp.zeros_like(vs))
+    return Table(delay, (vs[-1] / s_speed) ** 2, (vs[-1] / vp) ** 2, *contrast)
 
 
 def speed_squared(x: Array) -> Array:
