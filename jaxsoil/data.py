@@ -129,6 +129,8 @@ class Data(eqx.Module):
     def predict(self, profile: Any, memory: PyTree = None) -> tuple[Array, PyTree]:
         """The prediction that the misfit is given for a profile.
 
+        A `Latent` is taken at its start; `Problem.data_at` gives the data for other values.
+
         Parameters
         ----------
         profile : Profile

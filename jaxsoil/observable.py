@@ -100,12 +100,14 @@ class Observable(eqx.Module):
 
     def __call__(self, profile: Profile) -> Array:
         """The prediction, with the profile's leading axes in front."""
-        answer = answering.value
-        with answering(None):
-            self._accept(profile)
-            if answer is not None and self.may_be_missing:
-                return answer(_filled(self, profile))
+        _accept(self, profile)
+        if (answer := answering.value) is None:
             return _predict(self, profile)
+        # The kernels keep their usual traces.
+        with answering(None):
+            return (
+                answer(_filled(self, profile)) if self.may_be_missing else _predict(self, profile)
+            )
 
     def masked(self, profile: Profile) -> tuple[Array, Array]:
         """The prediction without NaN, and where it exists: for a loss that must stay finite.
@@ -131,14 +133,8 @@ class Observable(eqx.Module):
         >>> print(values[0], exists)
         600.0 [False  True]
         """
-        self._accept(profile)
+        _accept(self, profile)
         return _filled(self, profile)[:2]
-
-    def _accept(self, profile: Profile) -> None:
-        if not isinstance(profile, Profile):
-            raise InputError(f"{type(self).__name__} takes a Profile, not {profile!r:.60}")
-        if not is_traced(self, profile):
-            self.check(profile)
 
     @abc.abstractmethod
     def predict(self, profile: Profile) -> Array:
@@ -278,6 +274,13 @@ _FUNCTION = _Function()
 def hooks_of(observable: Callable[[Any], Array]) -> Observable:
     """The observable itself, or the default hooks if it is a plain function."""
     return observable if isinstance(observable, Observable) else _FUNCTION
+
+
+def _accept(observable: Observable, profile: Profile) -> None:
+    if not isinstance(profile, Profile):
+        raise InputError(f"{type(observable).__name__} takes a Profile, not {profile!r:.60}")
+    if not is_traced(observable, profile):
+        observable.check(profile)
 
 
 def require_dry(name: str, profile: Profile) -> None:

@@ -246,10 +246,11 @@ def is_solid(vs: Any, vp: Any) -> Any:
 
 
 def is_layered(profile: Profile) -> Array:
-    """For each material, whether it has a positive Vs, or is water above all solids."""
+    """For each material, whether it has a positive Vs, or is a layer of water under no solid."""
     vs = profile.vs
-    bed = jnp.argmax(vs != 0, axis=-1, keepdims=True)
-    return (vs > 0) | (jnp.broadcast_to(jnp.arange(profile.materials), vs.shape) < bed)
+    above = jnp.concatenate([jnp.zeros_like(vs[..., :1]), vs[..., :-1]], axis=-1)
+    is_layer = np.broadcast_to(np.arange(profile.materials) < profile.materials - 1, vs.shape)
+    return (vs > 0) | ((vs == 0) & (above == 0) & is_layer)
 
 
 def _listed(name: str, values: Array) -> str:

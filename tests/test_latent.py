@@ -6,11 +6,11 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-import optax
 import pytest
 from numpy.testing import assert_allclose
 
 import jaxsoil as js
+from tests.solvers.helper import every_solver
 
 THICKNESS = np.geomspace(0.6, 7, 15)
 MIDDLES = np.cumsum(np.append(THICKNESS, 8)) - np.append(THICKNESS, 8) / 2
@@ -64,20 +64,7 @@ def test_a_power_law_over_16_materials_is_found_from_a_distant_start():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("bounds", [{}, {"lower": [100, 0], "upper": [300, 100]}], ids=str)
-@pytest.mark.parametrize(
-    "solver",
-    [
-        None,
-        js.Marquardt(),
-        js.GeodesicMarquardt(),
-        js.GaussNewton(),
-        js.SLP(),
-        js.ModifiedSLP(),
-        js.Genetic(population=40, bits=10, gray=True),
-        js.Optax(optax.lbfgs()),
-    ],
-    ids=lambda solver: type(solver).__name__,
-)
+@every_solver
 def test_every_solver_takes_a_latent_with_bounds_or_without(solver, bounds):
     result = js.invert(linear_problem(prior=30, **bounds), solver)
     mean, covariance = exact(30)

@@ -18,10 +18,16 @@ MODE_1 = js.PhaseVelocity(FREQUENCY[3:], mode=1)
 
 
 @pytest.mark.parametrize(
-    "kind", [js.PhaseVelocity, js.GroupVelocity, js.Ellipticity, js.Attenuation]
+    "observable",
+    [
+        js.PhaseVelocity(FREQUENCY, mode=[0, 1]),
+        js.GroupVelocity(FREQUENCY, "love", [0, 1]),
+        js.Ellipticity(FREQUENCY, [0, 1]),
+        js.Attenuation(FREQUENCY, "love", [0, 1]),
+    ],
+    ids=lambda observable: type(observable).__name__,
 )
-def test_a_masked_prediction_and_its_gradient_are_finite_where_a_mode_is_missing(kind):
-    observable = kind(FREQUENCY, mode=[0, 1])
+def test_a_masked_prediction_and_its_gradient_are_finite_where_a_mode_is_missing(observable):
     batch = START.replace(vs=[[330, 500], [140, 500], [600, 500]])
     plain, (values, exists) = np.asarray(observable(batch)), observable.masked(batch)
     assert 0.2 < exists.mean() < 0.8

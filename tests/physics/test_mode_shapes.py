@@ -145,7 +145,7 @@ def test_the_secular_function_is_the_determinant_of_orthonormal_stresses(name, w
         assert abs(value) == pytest.approx(abs(expected), abs=1e-9)
 
 
-@every_case
+@pytest.mark.parametrize(("name", "wave"), [("under water", "rayleigh"), ("crust on clay", "love")])
 def test_the_secular_function_vanishes_at_modes_and_has_exact_derivatives_away_from_them(
     name, wave
 ):

@@ -4,11 +4,11 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-import optax
 import pytest
 from numpy.testing import assert_allclose
 
 import jaxsoil as js
+from tests.solvers.helper import every_solver
 
 pytestmark = pytest.mark.slow
 
@@ -110,20 +110,7 @@ def by_hand(given, pressed):
     return jnp.concatenate([z, vs, jnp.stack([jnp.sum((rows @ z - right) ** 2), misfit])])
 
 
-@pytest.mark.parametrize(
-    "solver",
-    [
-        None,
-        js.Marquardt(),
-        js.GeodesicMarquardt(),
-        js.GaussNewton(),
-        js.SLP(),
-        js.ModifiedSLP(),
-        js.Genetic(population=40, bits=10, gray=True),
-        js.Optax(optax.lbfgs()),
-    ],
-    ids=lambda solver: type(solver).__name__,
-)
+@every_solver
 def test_every_solver_in_both_modes_by_every_array_matches_the_closed_form(solver):
     modes = [
         jax.jit(mode(lambda given: fitted(given, solver))) for mode in (jax.jacfwd, jax.jacrev)

@@ -11,9 +11,8 @@ from jaxsoil import misfits
 from jaxsoil.checks import as_frequencies, as_numbers, require_positive
 from jaxsoil.data import Data
 from jaxsoil.errors import InputError, require_choice
-from jaxsoil.methods.dispersion import missing_modes
 from jaxsoil.methods.dispersion.observables import WAVES, SurfaceWave, ground_of
-from jaxsoil.observable import Filled, Limits
+from jaxsoil.observable import Filled
 from jaxsoil.physics.determinant import determinant
 from jaxsoil.physics.layer_stack import ceiling, tabulate, trial_value
 from jaxsoil.profile import Profile
@@ -87,9 +86,6 @@ class SecularFunction(SurfaceWave):
     def fit(self, profile: Profile, observed: Array, memory: None) -> tuple[Array, None]:
         values, exists, charge = self.filled(profile)
         return jnp.where(exists, values, observed + jnp.abs(values - observed) + charge), memory
-
-    def check_observed(self, observed: np.ndarray, limits: Limits) -> None:
-        missing_modes.require_velocities("velocity", self.velocity, limits)
 
     def take(self, index: np.ndarray) -> Self:
         taken = self.frequency[index], self.velocity[..., index]
