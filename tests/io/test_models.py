@@ -89,7 +89,7 @@ def test_an_age_column_chooses_ohta_and_goto(tmp_path):
         (GROUND_MODELS.replace("\n1\n", "\n2\n"), "line 7 declares 2 layers; 1 follow"),
         (MODEL96.replace("FLAT", "SPHERICAL"), "line 5: only FLAT EARTH"),
     ],
-    ids=range(20),
+    ids=range(22),
 )
 def test_bad_models_are_named_by_line(tmp_path, content, message):
     with pytest.raises(InputError, match=rf"input\.txt.*{message}"):
