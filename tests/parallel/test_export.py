@@ -25,6 +25,8 @@ OBSERVABLES = [
     js.PhaseVelocity(F, "love", "nearest"),
     js.GroupVelocity(F),
     js.Ellipticity(F),
+    js.Attenuation(F),
+    js.SecularFunction(F, 200),
     js.LoadResponse(F, [1, 3], load="disc", radius=0.2, vs_min=100, q_max=50),
     js.LoadPhaseVelocity(F, (1, 3), load="point", vs_min=100, q_max=50),
 ]

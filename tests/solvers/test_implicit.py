@@ -5,6 +5,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from jax.flatten_util import ravel_pytree
 from numpy.testing import assert_allclose
 
 import jaxsoil as js
@@ -112,14 +113,20 @@ def by_hand(given, pressed):
 
 @every_solver
 def test_every_solver_in_both_modes_by_every_array_matches_the_closed_form(solver):
-    modes = [
-        jax.jit(mode(lambda given: fitted(given, solver))) for mode in (jax.jacfwd, jax.jacrev)
-    ]
+    @jax.jit
+    def both(given):
+        # One linearisation serves both modes, and reverse mode transposes it.
+        value, forward = jax.linearize(lambda given: fitted(given, solver), given)
+        flat, unravel = ravel_pytree(given)
+        by_forward = jax.vmap(lambda v: forward(unravel(v)), out_axes=1)(np.eye(flat.size))
+        by_reverse = jax.vmap(jax.linear_transpose(forward, given))(np.eye(value.size))[0]
+        return jax.vmap(unravel)(by_forward), by_reverse
+
     for upper in (400.0, 180.0):
         given = SETTINGS | {"upper": np.array(upper)}
         expected = jax.jacfwd(by_hand)(given, upper < 400)
-        for mode in modes:
-            for name, slopes in mode(given).items():
+        for jacobian in both(given):
+            for name, slopes in jacobian.items():
                 assert_allclose(slopes, expected[name], rtol=1e-6, atol=1e-9, err_msg=name)
 
 
@@ -235,12 +242,14 @@ def test_a_derivative_that_does_not_exist_is_nan(free, observed, solver):
         problem = js.Problem(parameters, js.Data(resonance, data, 0.1))
         return js.invert(problem, solver, start=start).profile.vs30
 
-    observed = np.array(observed)
-    value, slope = jax.jvp(vs30, (observed,), (np.ones(3),))
+    @jax.jit
+    def slopes(*point):
+        value, forward = jax.linearize(vs30, *point)
+        return value, forward(*point), jax.linear_transpose(forward, *point)(1.0)
+
+    value, along, (by_data, by_start) = slopes(np.array(observed), parameters.start)
     assert np.isfinite(value)
-    assert np.isnan(slope)
-    assert np.isnan(jax.grad(vs30)(observed)).all()
-    assert np.isnan(jax.grad(vs30, 1)(observed, parameters.start)).all()
+    assert np.isnan([along, *by_data, *by_start]).all()
 
 
 def test_the_history_has_no_derivative():
