@@ -100,17 +100,16 @@ def _minimum(model: Closed, x: Array, ended: Array) -> Array:
     """The minimum next to `x` with its derivatives, or else `x` itself with derivatives of NaN."""
     found, is_strict = _newton(jax.lax.stop_gradient(model), x)
     slopes = jnp.where(found.free[:, None], found.hessian, jnp.eye(x.size, dtype=x.dtype))
-    best = jnp.where(ended & is_strict, found.x, x)
-    inverse = jnp.where(ended & is_strict, jnp.linalg.inv(slopes), jnp.nan)
-
+    inverse, exists = jnp.linalg.inv(slopes), ended & is_strict
     _, lower, upper, _ = jax.lax.stop_gradient(model)(x)
-    rests = jnp.stack([found.x <= lower, found.x >= upper]).astype(x.dtype)
+    # Each unknown's condition is picked by a factor, which also carries a NaN in either mode.
+    factors = jnp.stack([found.free, found.x <= lower, found.x >= upper]).astype(x.dtype)
+    factors, best = jnp.where(exists, factors, jnp.nan), jnp.where(exists, found.x, x)
 
     def conditions(at: Array) -> Array:
-        # By products, since a `where` would keep a NaN from reaching the gradient.
-        bounds = jnp.nan_to_num(jnp.stack(model(at)[1:3]), posinf=0, neginf=0)
+        gaps = [at - jnp.nan_to_num(bound, posinf=0, neginf=0) for bound in model(at)[1:3]]
         gradient = jax.grad(lambda y: _cost(model, y))(at)
-        return found.free * gradient + jnp.sum(rests * (at[None] - bounds), axis=0)
+        return jnp.sum(factors * jnp.stack([gradient, *gaps]), axis=0)
 
     def solve_linear(product: Callable[[Array], Array], right: Array) -> Array:
         # `product` runs only in a derivative of higher order.
