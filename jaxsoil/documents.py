@@ -15,7 +15,7 @@ import pydantic
 from pydantic import Field
 
 from jaxsoil.errors import InputError
-from jaxsoil.fields import poisson_from
+from jaxsoil.fields import poisson_from, water_thickness
 from jaxsoil.io.text import PathLike, read_text, source_name
 from jaxsoil.io.validation import shown, validated
 
@@ -360,9 +360,7 @@ def result_fields(document: Document, path: PathLike) -> dict[str, np.ndarray]:
 
 def water_depth(profile: Document) -> float:
     """The depth in m of the bed of a stored profile; 0 if it has no water on top."""
-    return float(
-        sum(h for h, vs in zip(profile["thickness"], profile["vs"], strict=False) if vs == 0)
-    )
+    return float(water_thickness(np.array(profile["thickness"]), np.array(profile["vs"])).sum())
 
 
 def plain(value: Any) -> Any:

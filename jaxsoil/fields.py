@@ -82,3 +82,8 @@ def poisson_from(vs: Any, vp: Any) -> Any:
 def nonzero_vs(vs: Any) -> Any:
     """Vs with 1 for water, so that it can be divided by and has a logarithm."""
     return vs + (vs == 0)
+
+
+def water_thickness(thickness: Any, vs: Any) -> Any:
+    """Each layer's thickness if it is water, and 0 if it is solid, for NumPy or JAX arrays."""
+    return thickness * (vs[..., :-1] == 0)

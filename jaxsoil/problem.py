@@ -212,18 +212,19 @@ def _with_unknowns_of(terms: Sequence[Data], ground: Parametrisation) -> tuple[A
 
 def _prepared(term: Data, parameters: Any) -> Data:
     observable = term.observable
-    # A prior may be traced without harm, but a decoder can hide a tracer in its closure.
+    if not isinstance(observable, Observable):
+        return term
     is_latent = isinstance(parameters, Latent)
-    known = (
-        (parameters, parameters.start_profile())
-        if is_latent
-        else (parameters.unknowns.lower, parameters.layout)
-    )
-    if not isinstance(observable, Observable) or is_traced(observable, known):
+    # A prior of Parameters may be traced without harm, but the rest decides the limits.
+    settled = parameters if is_latent else (parameters.unknowns.lower, parameters.layout)
+    if is_traced(observable, settled):
+        return term
+    start = None if parameters.is_survey else parameters.start_profile()
+    if is_latent and is_traced(start):  # the decoder closes over a tracer
         return term
     limits = parameters.limits()
     prepared = observable.prepare(limits)
-    if not parameters.is_survey and not is_traced(start := parameters.start_profile()):
+    if start is not None and not is_traced(start):
         prepared.check(start)
     # Another misfit may take its observations in other units than the prediction's, and the
     # limits of a Latent are too rough to refuse anything by.

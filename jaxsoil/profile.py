@@ -17,6 +17,7 @@ from jaxsoil.fields import (
     nonzero_vs,
     poisson_from,
     vp_from,
+    water_thickness,
 )
 
 
@@ -272,7 +273,7 @@ def _tops(thickness: Array) -> Array:
 
 @jax.jit
 def _water_depth(profile: Profile) -> Array:
-    return jnp.sum(jnp.where(profile.vs[..., :-1] == 0, profile.thickness, 0), axis=-1)
+    return water_thickness(profile.thickness, profile.vs).sum(axis=-1)
 
 
 @jax.jit

@@ -8,6 +8,7 @@ import numpy as np
 
 from jaxsoil.checks import is_traced
 from jaxsoil.data import Data
+from jaxsoil.fields import water_thickness
 from jaxsoil.profile import Profile
 
 
@@ -39,7 +40,7 @@ def half_wave_depth(wavelength: Any, profile: Any) -> Any:
     depth = xp.nanmax(wavelength) / 2
     if not isinstance(profile, Profile) or profile.batch_shape:
         return depth
-    return depth + xp.sum(xp.where(xp.asarray(profile.vs)[:-1] == 0, profile.thickness, 0))
+    return depth + water_thickness(xp.asarray(profile.thickness), xp.asarray(profile.vs)).sum()
 
 
 def quarter_wave_depth(frequency: Any, observed: Any, profile: Profile) -> Any:

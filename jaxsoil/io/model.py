@@ -191,9 +191,8 @@ def _check(layers: Layers) -> None:
     for name in ("vs", "vp", "density"):
         if name in fields:
             bad = ~(np.isfinite(fields[name]) & (fields[name] > 0))
-            layers.refuse(
-                bad & ((vs != 0) | (name != "vs")), name, "it must be positive and finite"
-            )
+            is_water = (name == "vs") & (vs == 0)
+            layers.refuse(bad & ~is_water, name, "it must be positive and finite")
     if "vp" in fields:
         rule = "a solid's must exceed 1.155 times its vs; are the two swapped, or in unlike units?"
         layers.refuse(fields["vp"] <= np.sqrt(4 / 3) * vs, "vp", rule)

@@ -150,11 +150,8 @@ def start_label(document: Document) -> str:
 
 def _draw_mean(axes: Axes, document: Document, bottom: float) -> None:
     profile = document["profile"]
-    tops, vs, bed = (
-        np.cumsum([0, *profile["thickness"]]),
-        np.array(profile["vs"]),
-        water_depth(profile),
-    )
+    tops = np.cumsum([0, *profile["thickness"]])
+    vs, bed = np.array(profile["vs"]), water_depth(profile)
     depth, mark = np.linspace(bed, bottom, 200)[1:], bed + VS30_DEPTH
     crossed = np.clip(depth[:, None] - tops, 0, [*profile["thickness"], np.inf])
     mean = (depth - bed) / (crossed[:, vs > 0] / vs[vs > 0]).sum(axis=1)

@@ -7,7 +7,7 @@ those would take a thousand times longer than these take to run.
 import numpy as np
 
 from jaxsoil.errors import require_choice
-from jaxsoil.fields import nonzero_vs
+from jaxsoil.fields import nonzero_vs, water_thickness
 from jaxsoil.profile import Profile
 from jaxsoil.pytrees import with_fields
 
@@ -36,9 +36,8 @@ def of_profiles(profiles: Profile, depths: np.ndarray) -> dict[str, np.ndarray]:
 def below_water(profiles: Profile) -> tuple[Profile, np.ndarray]:
     """The ground with any water as a layer of no thickness, and the depth of its bed."""
     vs, thickness = np.asarray(profiles.vs), np.asarray(profiles.thickness)
-    solid = np.where(vs[..., :-1] == 0, 0, thickness)
-    dry = with_fields(profiles, vs=nonzero_vs(vs), thickness=solid)
-    return dry, np.sum(thickness - solid, axis=-1)
+    water = water_thickness(thickness, vs)
+    return with_fields(profiles, vs=nonzero_vs(vs), thickness=thickness - water), water.sum(axis=-1)
 
 
 def extents(profiles: Profile) -> tuple[np.ndarray, np.ndarray]:

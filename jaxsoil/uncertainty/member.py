@@ -19,6 +19,7 @@ import numpy as np
 from jax.scipy.special import ndtr
 from jaxtyping import Array, PyTree
 
+from jaxsoil.fields import water_thickness
 from jaxsoil.parameters.bounds import saturated
 from jaxsoil.problem import Problem
 from jaxsoil.solvers.base import Objective
@@ -183,7 +184,7 @@ class Family(eqx.Module):
         if scope.splits + scope.deep:
             fitted = self._layout.fill(best)
             # The layering is drawn in depths below any water.
-            water = jnp.where(fitted["vs"][:-1] == 0, fitted["thickness"], 0)
+            water = water_thickness(fitted["thickness"], fitted["vs"])
             thickness, reach = fitted["thickness"] - water, reach - water.sum()
             free = self._layout.index["vs"] >= 0
         if scope.density:

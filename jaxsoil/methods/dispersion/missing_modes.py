@@ -12,7 +12,7 @@ import numpy as np
 from jaxtyping import Array
 
 from jaxsoil.errors import InputError
-from jaxsoil.fields import nonzero_vs
+from jaxsoil.fields import nonzero_vs, water_thickness
 from jaxsoil.observable import Limits
 from jaxsoil.parameters.bounds import LEAST_VP_OVER_VS
 from jaxsoil.physics.modes import Modes
@@ -101,10 +101,11 @@ def penalty(profile: Profile, modes: Modes, numbers: Array) -> Array:
     t = sum of h (1 / Vs - 1 / Vs of the half-space) over the layers. One that exists but is trapped
     at depth costs 0.5 + 0.25 ln r, where r is the greatest ratio of a Vs to one below it.
     """
-    is_water, vs = profile.vs == 0, nonzero_vs(profile.vs)
+    vs = nonzero_vs(profile.vs)
+    solid = profile.thickness - water_thickness(profile.thickness, profile.vs)
     # A mode is cut off until the layers delay an S wave by enough half cycles more than the
     # half-space would.
-    delay = jnp.sum(jnp.where(is_water[:-1], 0, profile.thickness) * (1 / vs[:-1] - 1 / vs[-1]))
+    delay = jnp.sum(solid * (1 / vs[:-1] - 1 / vs[-1]))
     lacking = jnp.maximum(numbers + 1 - modes.omega * (delay / jnp.pi), 0)
     # A mode is hidden by stiffer ground above the layer that traps it.
     above = jnp.tri(vs.size, dtype=bool)
