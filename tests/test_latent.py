@@ -209,3 +209,15 @@ def test_a_bad_latent_gets_a_clear_error(arguments, message):
 def test_a_latent_of_the_ground_is_no_observable():
     with pytest.raises(js.InputError, match="observable must be callable"):
         js.Data(js.Latent([150, 40], straight), OBSERVED)
+
+
+@pytest.mark.slow
+def test_a_latent_ground_under_the_determinant_misfit_has_exact_derivatives():
+    def problem(velocity):
+        data = js.determinant_misfit([8, 15, 30, 30], velocity, "love")
+        return js.Problem(js.Latent([150, 40], straight, prior=30), data)
+
+    picks, x = np.array([[240.0, 200, 160, 300], [230, 190, 170, 220]]), np.array([150.0, 40])
+    assert js.testing.check_gradients(problem(picks[0])).ok
+    costs = jax.jit(jax.vmap(lambda velocity: problem(velocity).cost(x)))(picks)
+    assert_allclose(costs, [problem(velocity).cost(x) for velocity in picks], rtol=1e-10)
