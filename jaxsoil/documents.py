@@ -62,7 +62,7 @@ class _File(Part):
     def written(cls, contents: Document) -> Document:
         """The contents as strict JSON data. A key that the format lacks, or misses, is an error."""
         versioned = plain(contents) | {"format_version": FORMAT_VERSION}
-        return validated(cls, versioned, RESULT, extra="forbid").model_dump()
+        return validated(cls, versioned, RESULT, extra="forbid").model_dump(exclude_unset=True)
 
 
 class _Profile(Part):
@@ -93,6 +93,12 @@ class _Estimate(Part):
     value: Number
     low: Number
     high: Number
+
+
+class _BestFit(Part):
+    profile: _Profile
+    misfit: Number
+    vs30: Number
 
 
 class _Class(Part):
@@ -132,6 +138,7 @@ class _Curve(Part):
     frequency: Annotated[list[Positive], Field(min_length=1)]
     observed: list[Positive]
     sigma: list[Positive]
+    flags: list[str | None] | None = None
     predicted: list[Number]
     predicted_by_start: list[Number]
 
@@ -186,6 +193,8 @@ class SiteFormat(_File):
     status: str
     usable: bool
     misfit: Number
+    answer: Literal["typical", "optimum"] = "optimum"
+    best_fit: _BestFit | None = None
     vs30: _Estimate
     travel_time: _Estimate
     natural_frequency: _Estimate

@@ -2,7 +2,7 @@
 
 import functools
 import platform
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import jax
@@ -11,20 +11,19 @@ import numpy as np
 from jaxsoil import __version__
 from jaxsoil.documents import Document, SiteFormat, water_depth
 from jaxsoil.errors import Notice
-from jaxsoil.fields import FIELDS, NAMES, vp_from
+from jaxsoil.fields import FIELDS, NAMES
 from jaxsoil.inversion import reversal_penalty
 from jaxsoil.io.validation import joined
 from jaxsoil.methods.kind import Term
 from jaxsoil.methods.registry import KINDS
-from jaxsoil.parameters.bounds import SATURATED_VP, THINNEST_LAYER, Layout
+from jaxsoil.parameters.bounds import SATURATED_VP, Layout
 from jaxsoil.parameters.layered import Parameters
 from jaxsoil.problem import Problem
-from jaxsoil.profile import Profile
-from jaxsoil.reach import depth_of_investigation, sensor_depth
+from jaxsoil.reach import depth_of_investigation
+from jaxsoil.site.findings import findings, interval, of_findings, stored_profile
 from jaxsoil.site.ground import felt_by
 from jaxsoil.site.loading import Site
 from jaxsoil.site.solving import Prediction, Solution, is_usable
-from jaxsoil.uncertainty import measures, site_class
 
 # Noise of the stated sigma exceeds this RMS less than once in a hundred curves of ten points.
 POOR_MISFIT = 1.5
@@ -63,7 +62,7 @@ def result_document(site: Site, solution: Solution) -> Document:
     result, problem = solution.result, site.problems[solution.choice]
     parameters, unknowns = problem.parameters, _unknowns(problem.parameters)
     assert isinstance(parameters.layout, Layout)
-    start = _profile(parameters.layout.start)
+    start = stored_profile(parameters.layout.start)
     is_finite = np.isfinite(result.values).all()
     ground = result.profile if is_finite else jax.device_get(parameters.start_profile())
     terms = zip(site.terms, solution.predictions, strict=True)
@@ -78,17 +77,16 @@ def result_document(site: Site, solution: Solution) -> Document:
         "status": str(result.status),
         "usable": bool(usable),
         "misfit": result.misfit,
-        **_estimates(site, result.profile if usable else None, summary),
-        "site_class": _site_class(result.profile, summary) if usable else None,
+        "answer": "optimum",
+        "best_fit": None,
         "depth_of_investigation": float(depth_of_investigation(problem.data, ground)) or None,
         "coordinates": site.coordinates,
         "assumptions": assumptions(site, solution.choice, summary),
         "defaults": site.defaults,
-        "profile": _profile(ground.fields()),
+        "profile": stored_profile(ground.fields()),
         "start": start | {"origin": site.origin, "file": log},
         "parameters": _parameters(parameters, unknowns, np.asarray(result.values), summary),
         "data": curves,
-        "uncertainty": summary and _band(summary),
         "convergence": {
             "solver": site.search.solver,
             "steps": int(result.steps),
@@ -102,59 +100,9 @@ def result_document(site: Site, solution: Solution) -> Document:
             "fingerprint": site.fingerprint,
         },
     }
-    notices = [*warnings(document, solution, unknowns), *site.notices]
+    document |= findings(site, document, ground, solution.ensemble if usable else None, summary)
+    notices = [*warnings(document, solution, unknowns), *of_findings(document), *site.notices]
     return SiteFormat.written(document | {"warnings": [notice._asdict() for notice in notices]})
-
-
-def _profile(given: Mapping[str, Any]) -> dict[str, np.ndarray]:
-    fields = {name: np.asarray(values, float) for name, values in given.items()}
-    if "vp" not in fields:
-        fields["vp"] = vp_from(fields["vs"], fields["poisson"])
-    # A water table on an interface leaves a layer of no thickness.
-    kept = np.append(fields["thickness"] > 2 * THINNEST_LAYER, True)
-    materials = {name: fields[name][kept] for name in ("vs", "vp", "density", "q", "q_exponent")}
-    return {"thickness": fields["thickness"][kept[:-1]]} | materials
-
-
-def _estimates(site: Site, profile: Profile | None, summary: Document | None) -> Document:
-    """Travel time and natural frequency go down to the deepest sensor, or to the half-space."""
-    depth = sensor_depth(site.problems[0].data)
-    names = ("vs30", "travel_time", "natural_frequency")
-    best = dict.fromkeys(names, np.nan)
-    if summary is not None:
-        best = {name: summary[name]["value"] for name in names}
-    elif profile is not None:
-        base = np.sum(profile.thickness) if depth is None else depth
-        batch = jax.tree.map(lambda field: field[None], profile)
-        best = {name: one[0] for name, one in measures.of_profiles(batch, np.array([base])).items()}
-    estimates = {
-        name: {"value": best[name]} | _interval(summary and summary[name]) for name in names
-    }
-    return estimates | {"base_depth": depth}
-
-
-def _interval(estimate: Document | None) -> Document:
-    return {end: estimate[end] if estimate else None for end in ("low", "high")}
-
-
-def _site_class(profile: Profile, summary: Document | None) -> Document:
-    def shares(code: str) -> dict[str, float] | None:
-        return (
-            summary["site_class"][code]["probabilities"] if summary and summary["members"] else None
-        )
-
-    return {
-        code: {"value": str(site_class(profile, code)), "probabilities": shares(code)}
-        for code in ("eurocode8", "nehrp")
-    }
-
-
-def _band(summary: Document) -> Document | None:
-    vs = summary["vs"]
-    if None in vs["low"]:
-        return None
-    kept = {key: summary[key] for key in ("members", "varied", "noise")}
-    return kept | {"depth": vs["depth"]} | {f"vs_{k}": vs[k] for k in ("low", "median", "high")}
 
 
 def _curve(term: Term, prediction: Prediction) -> Document:
@@ -170,6 +118,7 @@ def _curve(term: Term, prediction: Prediction) -> Document:
         "frequency": term.data.frequency,
         "observed": term.data.observed,
         "sigma": term.data.sigma,
+        "flags": [None] * prediction.best.size,
         "predicted": prediction.best,
         "predicted_by_start": prediction.start,
     }
@@ -196,7 +145,7 @@ def _parameters(
         columns = ("start", "lower", "upper", "prior")
         rows.append(
             {"name": name, "label": label, "unit": unit, "value": values[index]}
-            | _interval(spreads.get(name))
+            | interval(spreads.get(name))
             | {column: getattr(unknowns, column)[index] for column in columns}
             | {
                 "on_bound": on_bounds.get(name),
