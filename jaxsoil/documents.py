@@ -17,11 +17,9 @@ from pydantic import Field
 from jaxsoil.errors import InputError
 from jaxsoil.fields import poisson_from, water_thickness
 from jaxsoil.io.text import PathLike, read_text, source_name
-from jaxsoil.io.validation import shown, validated
+from jaxsoil.io.validation import joined, shown, validated
 
 Document = dict[str, Any]
-
-FORMAT_VERSION = 1
 
 RESULT, PROFILE, REPORT = "result.json", "profile.csv", "report.html"
 # Where a failed fit goes if its site has an earlier, usable result.
@@ -58,10 +56,13 @@ class Part(pydantic.BaseModel):
 class _File(Part):
     format_version: int
 
+    # The version that is written. It and every earlier one are read.
+    latest: ClassVar[int]
+
     @classmethod
     def written(cls, contents: Document) -> Document:
         """The contents as strict JSON data. A key that the format lacks, or misses, is an error."""
-        versioned = plain(contents) | {"format_version": FORMAT_VERSION}
+        versioned = plain(contents) | {"format_version": cls.latest}
         return validated(cls, versioned, RESULT, extra="forbid").model_dump(exclude_unset=True)
 
 
@@ -144,6 +145,12 @@ class _Curve(Part):
 
     alike = ("frequency", "observed", "sigma", "predicted", "predicted_by_start")
 
+    @pydantic.model_validator(mode="after")
+    def _flags_every_point(self) -> Self:
+        if self.flags is not None:
+            self.require_length(len(self.frequency), "flags")
+        return self
+
 
 class _Noise(Part):
     scale: Number
@@ -158,6 +165,7 @@ class _Uncertainty(Part):
     vs_low: list[Speed]
     vs_median: list[Speed]
     vs_high: list[Speed]
+    profiles: list[_Profile] = []
 
     alike = ("depth", "vs_low", "vs_median", "vs_high")
 
@@ -187,6 +195,10 @@ class _Run(Part):
 
 
 class SiteFormat(_File):
+    """Version 1 lacks the keys that have a default, here and in the parts."""
+
+    latest = 2
+
     name: str
     note: str | None
     synthetic: bool
@@ -269,6 +281,8 @@ class _SurveyRun(Part):
 
 
 class SurveyFormat(_File):
+    latest = 1
+
     kind: Literal["survey"]
     name: str
     status: str
@@ -338,12 +352,13 @@ def read_result(path: PathLike) -> Document:
         raise InputError(f"{source} is not valid JSON: {error}") from None
     if not isinstance(document, dict) or "format_version" not in document:
         raise InputError(f"{source} is not a jaxsoil result: it has no format_version")
-    if document["format_version"] != FORMAT_VERSION:
+    model = SurveyFormat if is_survey(document) else SiteFormat
+    if document["format_version"] not in (known := range(1, model.latest + 1)):
         raise InputError(
             f"{source}: format_version is {shown(document['format_version'])}, "
-            f"but this jaxsoil reads only {FORMAT_VERSION}"
+            f"but this jaxsoil reads only {joined([str(version) for version in known])}"
         )
-    validated(SurveyFormat if is_survey(document) else SiteFormat, document, source)
+    validated(model, document, source)
     return document
 
 
@@ -372,6 +387,10 @@ def water_depth(profile: Document) -> float:
     return float(water_thickness(np.array(profile["thickness"]), np.array(profile["vs"])).sum())
 
 
+class Plain(list):
+    """A long list that holds strict JSON data already, so that `plain` need not walk it."""
+
+
 def plain(value: Any) -> Any:
     """Plain Python values that strict JSON can hold: NaN and infinity become None."""
     if isinstance(value, dict):
@@ -379,6 +398,8 @@ def plain(value: Any) -> Any:
     if isinstance(value, np.ndarray | np.generic):
         is_plain = value.dtype.kind != "f" or np.isfinite(value).all()
         return value.tolist() if is_plain else plain(value.tolist())
+    if isinstance(value, Plain):
+        return value
     if isinstance(value, list | tuple):
         return [plain(entry) for entry in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value

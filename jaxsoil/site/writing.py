@@ -5,6 +5,8 @@ import math
 from pathlib import Path
 from typing import Any
 
+from pydantic_core import to_json
+
 from jaxsoil.documents import (
     PROFILE,
     REPORT,
@@ -48,14 +50,18 @@ def result_files(document: Document, report: bool = True) -> dict[str, str]:
     return files | {RESULT: _laid_out(document) + "\n"}
 
 
-def _laid_out(value: Any, indent: str = "") -> str:
-    """JSON with a line for each key, and each list of numbers on one line."""
+def _laid_out(value: Any, indent: str = "", key: str = "") -> str:
+    """JSON with a line for each key, each list of numbers and each member's profile."""
     inner = indent + "  "
     if isinstance(value, dict) and value:
-        lines = [f"{inner}{json.dumps(key)}: {_laid_out(v, inner)}" for key, v in value.items()]
+        lines = [
+            f"{inner}{json.dumps(name)}: {_laid_out(v, inner, name)}" for name, v in value.items()
+        ]
         return "{\n" + ",\n".join(lines) + f"\n{indent}}}"
     if isinstance(value, list) and value and isinstance(value[0], dict | list | str):
-        return "[\n" + ",\n".join(inner + _laid_out(v, inner) for v in value) + f"\n{indent}]"
+        # The members hold most of the numbers, which pydantic spells ten times as fast.
+        lines = [to_json(v).decode() if key == "profiles" else _laid_out(v, inner) for v in value]
+        return "[\n" + ",\n".join(inner + line for line in lines) + f"\n{indent}]"
     return json.dumps(value, allow_nan=False)
 
 

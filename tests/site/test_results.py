@@ -33,7 +33,7 @@ def test_what_is_written_reads_back(tmp_path):
 
 
 def test_the_format_writes_just_its_own_keys_and_any_file_name():
-    document = read_result(SAMPLE)
+    document = read_result(SAMPLE) | {"format_version": 2}
     # Python spells the bytes of a name that is not UTF-8 as lone surrogates.
     document["name"] = document["data"][0]["file"] = "caf\udce9"
     document["run"]["settings"]["data"][0]["file"] = "caf\udce9.csv"
@@ -70,7 +70,7 @@ def test_a_failed_run_gives_no_profile_to_build_on(tmp_path):
 @pytest.mark.parametrize(
     ("change", "words"),
     [
-        (lambda d: d.update(format_version=2), "format_version is 2"),
+        (lambda d: d.update(format_version=3), "format_version is 3.*only 1 and 2"),
         (lambda d: d.pop("format_version"), "not a jaxsoil result"),
         (lambda d: d.update(kind="survey"), "faults"),
         (lambda d: d.pop("vs30"), "vs30 is missing"),
