@@ -31,7 +31,8 @@ class Status(enum.IntEnum):
     STEP_LIMIT
         3: `max_steps` ran out first.
     DIVERGED
-        4: no step lowered the cost, at a point that is not a minimum.
+        4: no step lowered the cost at a point that is not a minimum, or the solver came to rest
+        above a vector that it had passed.
     NOT_FINITE
         5: the residuals or their derivatives are NaN or infinite.
 

@@ -6,7 +6,11 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, PRNGKeyArray
 
-from jaxsoil.solvers.base import Objective, Solver, State, Status, choose, sum_of_squares
+from jaxsoil.solvers.base import Objective, Solver, State, Status, choose, status_of, sum_of_squares
+from jaxsoil.solvers.stationary import is_best
+
+# Two vectors this close, in step scales, are one answer however their costs compare.
+SAME_VECTOR = 1e-3
 
 
 class History(NamedTuple):
@@ -53,6 +57,19 @@ def solve(solver: Solver, objective: Objective, start: Array, key: PRNGKeyArray)
     none = jnp.zeros((), jnp.int32)
     first = Solution(state.x, state.residuals, state.status, none, recorded(empty, 0, state), state)
     run = jax.lax.while_loop(unfinished, advance, first)
-    status = jnp.where(run.status == int(Status.RUNNING), int(solver.status_at_limit), run.status)
-    usable = jnp.isfinite(sum_of_squares(run.residuals))
-    return run._replace(status=jnp.where(usable, status, int(Status.NOT_FINITE)))
+    return run._replace(status=_status_of_best(solver, objective, run))
+
+
+def _status_of_best(solver: Solver, objective: Objective, run: Solution) -> Array:
+    """A solver's status is that of its last vector, but the best one is returned."""
+    cost, last = sum_of_squares(run.residuals), run.state
+    near = jnp.all(jnp.abs(last.x - run.x) <= SAME_VECTOR * objective.step_scale(run.x))
+    elsewhere = (run.status == int(Status.CONVERGED)) & ~(near | is_best(last.residuals, cost))
+    # A search's best vector needs no claim to be a minimum.
+    is_search = solver.status_at_limit == Status.FINISHED
+    overruled = status_of(
+        (jnp.isinf(cost), Status.NOT_FINITE),
+        (run.status == int(Status.RUNNING), solver.status_at_limit),
+        (elsewhere, Status.FINISHED if is_search else Status.DIVERGED),
+    )
+    return jnp.where(overruled == int(Status.RUNNING), run.status, overruled)

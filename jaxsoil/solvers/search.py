@@ -7,7 +7,15 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, PRNGKeyArray
 
-from jaxsoil.solvers.base import Objective, Solver, State, Status, status_of, sum_of_squares
+from jaxsoil.solvers.base import (
+    Objective,
+    Solver,
+    State,
+    Status,
+    choose,
+    status_of,
+    sum_of_squares,
+)
 from jaxsoil.solvers.descent import Descent, begin, descend
 
 
@@ -40,7 +48,8 @@ class GlobalSearch(Solver):
         The number of descents that run side by side.
     widening_steps : int
         Extra steps at the head of the first round, over which the data join in the order of
-        `Problem.onset`: for a curve with resonances, from the low frequencies up.
+        `Problem.onset`: for a curve with resonances, from the low frequencies up. A candidate that
+        this leaves with a higher cost goes back to where it began.
     round_steps : int
         The most steps of a descent in one round.
     max_steps : int
@@ -96,6 +105,7 @@ class GlobalSearch(Solver):
         residuals = jax.lax.map(jax.vmap(objective.residuals), groups).reshape(len(drawn), -1)
         chosen = jnp.argsort(sum_of_squares(residuals).at[0].set(-1))[:count]
         candidates = jax.vmap(lambda x: begin(objective, x))(drawn[chosen])
+        candidates = candidates._replace(residuals=residuals[chosen])
         return State(start, residuals[0], status_of(), _Ranking(candidates, jnp.zeros((), int)))
 
     def step(self, objective: Objective, state: State) -> State:
@@ -106,7 +116,12 @@ class GlobalSearch(Solver):
 
         def refine(one: Descent) -> Descent:
             steps = widening + self.round_steps
-            return descend(objective, one, steps, self.tolerance, widening, self.geodesic)[0]
+            new, slopes = descend(objective, one, steps, self.tolerance, widening, self.geodesic)
+            # A descent also stops where it has no derivatives, and that is no minimum.
+            new = new._replace(settled=new.settled & jnp.isfinite(slopes).all())
+            # Part of the data can lead every candidate into one valley that is worse for the whole.
+            misled = (widening > 0) & (new.cost > one.cost) & (new.x != one.x).any()
+            return choose(misled, one, new)
 
         def refine_group(index: Array, batch: Descent) -> Descent:
             group = jax.tree.map(lambda rows: rows[index], batch)
