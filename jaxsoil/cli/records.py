@@ -47,7 +47,8 @@ def ratio(
     strong_pga
         The peak surface acceleration, in g, from which an event is strong.
     units
-        The unit of files that state none, such as miniSEED. Only --motion needs it.
+        The unit of files that state none, such as miniSEED. Without it, strong shaking cannot be
+        told from weak.
     station
         The station to use, if the folder holds several.
     depth

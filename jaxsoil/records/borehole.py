@@ -2,14 +2,14 @@
 
 import os
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal, get_args
 
 import numpy as np
 
 from jaxsoil.errors import InputError, MissingReaderError, Notice, require_choice
-from jaxsoil.records import pairing, spectra
+from jaxsoil.records import pairing, shaking, spectra
 from jaxsoil.records.channel import LeftOut
 from jaxsoil.records.pair import Pair, PairRatio, Smoother, pair_ratio
 
@@ -60,7 +60,12 @@ class BoreholeRatio:
     left_out : tuple of (file, reason)
         Every other file, and why it was not used.
     notices : tuple of Notice
-        Warnings, such as of clipping or of an unknown depth.
+        Warnings, such as of clipping, of strong shaking or of an unknown depth.
+    pga : array, shape (pairs,)
+        The peak horizontal acceleration at the surface in each pair's event, in g: the larger of
+        its two directions'. It is NaN where the records' unit is not known.
+    strong_pga : float
+        The peak acceleration in g from which an event counted as strong.
     """
 
     station: str
@@ -76,6 +81,8 @@ class BoreholeRatio:
     files: tuple[Path, ...]
     left_out: tuple[LeftOut, ...]
     notices: tuple[Notice, ...]
+    pga: np.ndarray = field(default_factory=lambda: np.empty(0))
+    strong_pga: float = 0.1
 
     @property
     def masked_bands(self) -> list[tuple[float, float]]:
@@ -182,7 +189,9 @@ def borehole_ratio(
             f"{source} holds pairs of several stations ({', '.join(stations)}): "
             f"choose one, as with --station {stations[0]}"
         )
-    ratios, notices = _select_motion(source, ratios, motion, strong_pga, units, left_out)
+    ratios, pga = _select_motion(source, ratios, motion, strong_pga, units, left_out)
+    unscaled = [ratio.peak for ratio in ratios if not ratio.is_si]
+    notices = list(shaking.of_records(pga, strong_pga, unscaled))
 
     logs = np.array([ratio.log_ratio for ratio in ratios])
     clean = np.array([_is_clean(ratio, min_snr) for ratio in ratios])
@@ -221,6 +230,8 @@ def borehole_ratio(
         files=tuple(map(Path, used)),
         left_out=tuple(sorted(set(left_out))),
         notices=tuple(notices),
+        pga=pga,
+        strong_pga=strong_pga,
     )
 
 
@@ -291,8 +302,8 @@ def _select_motion(
     strong_pga: float,
     units: str | None,
     left_out: list[LeftOut],
-) -> tuple[list[PairRatio], list[Notice]]:
-    """The pairs of the wanted events. An event's PGA is the larger of its two directions'."""
+) -> tuple[list[PairRatio], np.ndarray]:
+    """The pairs of the wanted events, and each one's event's PGA in g."""
     unit = np.nan if units is None else UNITS[units]
     own = np.array([ratio.peak * (1 if ratio.is_si else unit) / GRAVITY for ratio in ratios])
     if motion != "all" and np.isnan(own).any():
@@ -305,20 +316,10 @@ def _select_motion(
     for event, value in zip(events, own, strict=True):
         largest[event] = np.fmax(largest.get(event, np.nan), value)
     pga = np.array([largest[event] for event in events])
-    strong = pga >= strong_pga
     if motion == "all":
-        advice = "Strong shaking lowers the peaks: choose --motion weak or --motion strong."
-        peaks = [ratio.peak for ratio in ratios if not ratio.is_si]
-        if strong.any() and (pga < strong_pga).any():
-            message = f"{strong.sum()} of {len(pga)} pairs reach {strong_pga:g} g. {advice}"
-        elif np.isnan(pga).any() and max(peaks) > 5 * min(peaks):
-            spread = max(peaks) / min(peaks)
-            message = f"The records' peaks, in an unknown unit, differ {spread:.0f}-fold. {advice}"
-        else:
-            return ratios, []
-        return ratios, [Notice("mixed-motion", message)]
+        return ratios, pga
 
-    keep = strong == (motion == "strong")
+    keep = (pga >= strong_pga) == (motion == "strong")
     if not keep.any():
         raise InputError(
             f"{source} holds no {motion} motion: its events reach {pga.min():.3g} to "
@@ -328,7 +329,7 @@ def _select_motion(
     for index in np.flatnonzero(~keep):
         reason = f"{other} motion ({pga[index]:.3g} g)"
         left_out += [LeftOut(file, reason) for file in ratios[index].files]
-    return [ratios[index] for index in np.flatnonzero(keep)], []
+    return [ratios[index] for index in np.flatnonzero(keep)], pga[keep]
 
 
 def _depths(

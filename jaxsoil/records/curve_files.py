@@ -9,6 +9,7 @@ import numpy as np
 from jaxsoil.io.curve import Curve
 from jaxsoil.io.curve_files import read_curve
 from jaxsoil.io.text import read_text
+from jaxsoil.records import shaking
 from jaxsoil.records.borehole import BoreholeRatio
 from jaxsoil.records.hv import HVRatio
 
@@ -23,6 +24,7 @@ def ratio_curve(ratio: BoreholeRatio) -> Curve:
     if ratio.depths is not None:
         metadata["depths"] = ", ".join(f"{depth:g}" for depth in ratio.depths)
     metadata |= {"motion": ratio.motion, "pairs": str(len(ratio.pairs))}
+    metadata |= shaking.comments(ratio.pga, ratio.strong_pga, ratio.notices)
     if ratio.masked_bands:
         # Rounded outwards, so that the bands hold their first and last rows.
         metadata["masked"] = ", ".join(

@@ -1,11 +1,14 @@
 import csv
 import json
+import re
 
 import numpy as np
 import pytest
 
 from jaxsoil.cli import main
 from jaxsoil.io import read_curve
+from jaxsoil.io.provenance import Provenance
+from jaxsoil.methods.registry import KINDS, DataEntry
 from jaxsoil.survey.example import write_example
 from tests.records.synthetic import microtremor, recipe, resonance, rms_ln, write_event, write_knet
 
@@ -43,6 +46,24 @@ def test_ratio_writes_a_curve_that_says_how_it_was_made(tmp_path, capsys):
     assert curve.kind == "spectral-ratio"
     assert (curve.numbers("smoothing"), curve.numbers("depths")) == ((40,), (0, 100))
     assert 0.5 < curve.frequency[0] < 2  # the masked band is not fitted
+
+
+@pytest.mark.parametrize(
+    ("peaks", "expected"),
+    [([0.3], []), ([2.0], ["strong-motion"]), ([0.3, 2.0], ["strong-motion", "mixed-motion"])],
+)
+def test_strong_shaking_is_flagged_as_far_as_the_inversion(tmp_path, capsys, peaks, expected):
+    pytest.importorskip("obspy")
+    for day, pga in enumerate(peaks, 1):
+        write_event(tmp_path / "in", f"11030{day}2215", day, pga=pga)
+    assert run("ratio", tmp_path / "in", "-o", tmp_path / "r.csv", "--no-plot") == 0
+    assert re.findall(r"Warning \((\w+-motion)\)", capsys.readouterr().err) == expected
+    for source in ({"file": str(tmp_path / "r.csv")}, {"records": str(tmp_path / "in")}):
+        heard = Provenance(tmp_path)
+        KINDS["spectral-ratio"].read(DataEntry(**source), 1, heard)
+        flagged = [notice for notice in heard.notices if notice.code.endswith("-motion")]
+        assert [notice.code for notice in flagged] == expected
+        assert all("--motion weak" in notice.message for notice in flagged)
 
 
 def test_ratio_without_a_pair_is_bad_input(tmp_path, capsys):

@@ -164,9 +164,12 @@ def test_weak_and_strong_motion_are_told_apart_by_event(folder):
     for direction, pga in (("EW", 2.0), ("NS", 0.6)):
         for sensor, motion in zip("21", earthquake(9, pga), strict=True):
             write_knet(folder, "1103111446", direction + sensor, motion)
-    assert "mixed-motion" in codes(borehole_ratio(folder))
+    assert {"mixed-motion", "strong-motion"} <= codes(borehole_ratio(folder))
     weak, strong = (borehole_ratio(folder, motion=motion) for motion in ("weak", "strong"))
     assert [STAMP in name for name in weak.pairs + strong.pairs] == [True, True, False, False]
+    assert not {"mixed-motion", "strong-motion"} & codes(weak)
+    assert "strong-motion" in codes(strong) and "mixed-motion" not in codes(strong)
+    np.testing.assert_allclose(strong.pga, 2.0 / 9.80665, rtol=0.01)
     assert reasons(weak)["TEST111103111446.NS1"] == "strong motion (0.204 g)"
     with pytest.raises(js.InputError, match="no strong motion"):
         borehole_ratio(folder, motion="strong", strong_pga=0.5)

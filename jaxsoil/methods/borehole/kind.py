@@ -4,7 +4,7 @@ import itertools
 import os
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import Field
@@ -20,9 +20,7 @@ from jaxsoil.methods import values
 from jaxsoil.methods.curves import CurveKind, Measurement, read_file
 from jaxsoil.methods.kind import Settings, Start, Term, require_points
 from jaxsoil.methods.values import NO_FLAG, READING_KEYS, key
-
-if TYPE_CHECKING:
-    pass
+from jaxsoil.records import shaking
 
 _PAIRS = values.one_or_more(values.rising_pair_of(values.Finite))
 Depths = Annotated[
@@ -134,6 +132,8 @@ class RatioKind(_VerticalWaves):
         common, depths = super().settings(measurement), measurement.numbers("depths", 2)
         if depths is None:
             raise InputError("depths is missing: give the sensors' depths as [upper, lower] in m")
+        for notice in shaking.of_curve(measurement.curve, measurement.file):
+            measurement.provenance.warn(*notice)
         if _is_smoothing_unknown(measurement):
             measurement.provenance.warn(
                 "smoothing-unknown",
@@ -153,7 +153,9 @@ class RatioKind(_VerticalWaves):
         provenance.warn(
             "no-log",
             "A spectral ratio fixes the travel time between its sensors, but many layerings share "
-            "that. Without a log to start from, do not rely on single layers.",
+            "that. Give the borehole's log with --profile (or `file` in [profile]), or add a "
+            "dispersion curve; until then, rely on the travel time and not on single layers or "
+            "Vs30.",
         )
         return start_from_first_peak(terms, materials)
 
