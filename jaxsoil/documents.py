@@ -30,6 +30,7 @@ Positive = Annotated[float, Field(gt=1e-30, lt=1e30)]
 Speed = Annotated[float, Field(ge=0, lt=1e30)]
 # None stands for a number that is infinite or that does not exist.
 Number = float | None
+Share = Annotated[float, Field(ge=0, le=1)]
 
 Place = Annotated[float, Field(gt=-1e30, lt=1e30)]
 Spread = Annotated[float, Field(ge=0, lt=100)] | None
@@ -102,14 +103,42 @@ class _BestFit(Part):
     vs30: Number
 
 
+class _Base(Part):
+    kind: Literal["sensor", "contrast"]
+    low: Number
+    high: Number
+
+
+class _DepthToVs(_Estimate):
+    vs: Positive
+    probability: Share | None
+
+
+class _Compared(_Estimate):
+    log: Positive
+
+
+class _LogLayer(_Compared):
+    top: Place
+    bottom: Positive
+
+
+class _LogComparison(Part):
+    vs30: _Compared
+    travel_time: _Compared | None
+    layers: list[_LogLayer]
+
+
 class _Class(Part):
+    edition: str | None = None
     value: str
-    probabilities: dict[str, float] | None
+    probabilities: dict[str, Share] | None
 
 
 class _SiteClass(Part):
     eurocode8: _Class
     nehrp: _Class
+    asce7_22: _Class | None = None
 
 
 class _Parameter(Part):
@@ -208,9 +237,13 @@ class SiteFormat(_File):
     answer: Literal["typical", "optimum"] = "optimum"
     best_fit: _BestFit | None = None
     vs30: _Estimate
+    vs100ft: _Estimate | None = None
     travel_time: _Estimate
     natural_frequency: _Estimate
     base_depth: Number
+    base: _Base | None = None
+    depth_to_vs: list[_DepthToVs] = []
+    log_comparison: _LogComparison | None = None
     site_class: _SiteClass | None
     depth_of_investigation: Positive | None
     coordinates: dict[str, float] | None
@@ -329,6 +362,7 @@ class Row(NamedTuple):
     warnings: str = ""
     reason: str = ""
     input: str = ""
+    asce7_22: str | None = None
     ground: tuple[list[float], list[float]] | None = None
 
 
@@ -385,6 +419,26 @@ def result_fields(document: Document, path: PathLike) -> dict[str, np.ndarray]:
 def water_depth(profile: Document) -> float:
     """The depth in m of the bed of a stored profile; 0 if it has no water on top."""
     return float(water_thickness(np.array(profile["thickness"]), np.array(profile["vs"])).sum())
+
+
+def middle_depths(profile: Document, reach: float | None) -> np.ndarray:
+    """The depth in m at which each material of a stored profile is set beside the band of Vs.
+
+    That is its middle. The half-space counts down to `reach`, or a quarter further than its top.
+    """
+    tops, bed = np.cumsum([0.0, *profile["thickness"]]), water_depth(profile)
+    end = max(reach or 0, bed + 1.25 * (tops[-1] - bed))
+    return (tops + np.append(tops[1:], end)) / 2
+
+
+def start_name(start: Document) -> str | None:
+    """What the start of a result is to a reader; None if the user gave no velocities."""
+    if start["origin"] != "given":
+        return None
+    file = start["file"]
+    return (
+        "start" if file is None else "earlier result" if file.lower().endswith(".json") else "log"
+    )
 
 
 class Plain(list):

@@ -4,7 +4,7 @@ import concurrent.futures as futures
 import contextlib
 import threading
 import time
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -168,14 +168,17 @@ def fitted_row(entry: Entry, document: Mapping[str, Any]) -> Row:
         natural_frequency_hz=document["natural_frequency"]["value"],
         eurocode8=classes["eurocode8"]["value"],
         nehrp=classes["nehrp"]["value"],
+        asce7_22=(classes.get("asce7_22") or {}).get("value"),
         depth_of_investigation_m=document["depth_of_investigation"],
         layers=len(profile["thickness"]),
         ground=(profile["thickness"], profile["vs"]),
     )
 
 
-def summary_text(rows: Iterable[Row]) -> str:
-    return csv_text(Row._fields[:-1], (row[:-1] for row in rows))
+def summary_text(rows: Sequence[Row]) -> str:
+    """Results of format 1 have no ASCE class, and a folder of them keeps its old columns."""
+    end = -1 if any(row.asce7_22 for row in rows) else -2
+    return csv_text(Row._fields[:end], (row[:end] for row in rows))
 
 
 def _place(coordinates: Mapping[str, float] | None) -> dict[str, Any]:

@@ -7,7 +7,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxsoil.documents import Document, Plain
+from jaxsoil.documents import Document, Plain, middle_depths, start_name, water_depth
 from jaxsoil.errors import Notice
 from jaxsoil.fields import vp_from
 from jaxsoil.parameters.bounds import THINNEST_LAYER
@@ -15,8 +15,32 @@ from jaxsoil.profile import Profile
 from jaxsoil.reach import sensor_depth
 from jaxsoil.site.loading import Site
 from jaxsoil.uncertainty import Ensemble, measures, site_class
+from jaxsoil.uncertainty.codes import CODES
+from jaxsoil.uncertainty.summary import _interval
 
+LEVEL = 0.9
 MEMBER_DIGITS = 4
+# The depths to these velocities, in m/s, enter Eurocode 8 and ground-motion models.
+HORIZONS = (800.0, 1000.0)
+# The answer's base counts as found by the data only if this share of the members has one too.
+BASE_SHARE = 2 / 3
+# A log that is fixed equals the ends of its interval, but for rounding.
+_ROUNDING = 1e-4
+_UNKNOWN = dict.fromkeys(("value", "low", "high"))
+
+
+class Grounds:
+    """The answer and its usable members as batches, from the bed down."""
+
+    def __init__(self, ground: Profile, members: Profile | None, reach: float | None) -> None:
+        answer, bed = measures.below_water(jax.tree.map(lambda f: np.asarray(f)[None], ground))
+        self.bed = float(bed[0])
+        self.reach = np.inf if reach is None else reach - self.bed
+        self.batches = [answer, *([] if members is None else [measures.below_water(members)[0]])]
+
+    def each(self, measure: Any, *arguments: Any) -> np.ndarray:
+        """A measure of the answer and then of each member, along the first axis."""
+        return np.concatenate([measure(batch, *arguments) for batch in self.batches])
 
 
 def findings(
@@ -27,15 +51,148 @@ def findings(
     summary: Document | None,
 ) -> Document:
     """`ground` is the answer, and `summary` is that of the `members`."""
-    usable = document["usable"]
-    return _estimates(site, ground if usable else None, summary) | {
-        "site_class": _site_class(ground, summary) if usable else None,
-        "uncertainty": summary and _band(summary, members),
+    sensor = sensor_depth(site.problems[0].data)
+    if not document["usable"]:
+        estimates = dict.fromkeys(("vs30", "vs100ft", "travel_time", "natural_frequency"), _UNKNOWN)
+        absent = dict.fromkeys(("base", "site_class", "log_comparison", "uncertainty"))
+        return estimates | absent | {"base_depth": sensor, "depth_to_vs": []}
+    profiles = uncertainty = None
+    if members is not None and summary is not None and None not in summary["vs"]["low"]:
+        usable = np.asarray(members.usable)
+        profiles = jax.tree.map(lambda field: np.asarray(field)[usable], members.profiles)
+        uncertainty = _band(document, members, summary) | {"profiles": stored_members(profiles)}
+    grounds = Grounds(ground, profiles, document["depth_of_investigation"])
+    found = of_grounds(grounds, sensor)
+    shares = summary["site_class"] if summary and uncertainty else {}
+    found["site_class"] = {
+        key: {
+            "edition": code.edition,
+            "value": str(site_class(ground, key)),
+            "probabilities": shares.get(key, {}).get("probabilities"),
+        }
+        for key, code in CODES.items()
+    }
+    is_log = start_name(document["start"]) in ("log", "start")
+    comparison = log_comparison(document["start"], grounds, found) if is_log else None
+    return found | {"log_comparison": comparison, "uncertainty": uncertainty}
+
+
+def of_grounds(grounds: Grounds, sensor: float | None) -> Document:
+    """The mean velocities, the resonance above the base or the `sensor`, and the depths to rock."""
+    return {
+        "vs30": _estimate(grounds.each(measures.mean_vs, 30.0)),
+        "vs100ft": _estimate(grounds.each(measures.mean_vs, CODES["asce7_22"].depth)),
+        **_resonance(grounds, sensor),
+        "depth_to_vs": [_depth_to(grounds, vs) for vs in HORIZONS],
     }
 
 
+def _estimate(values: np.ndarray) -> Document:
+    """The first value, and the interval of the others that are finite."""
+    estimate = _interval(values[0], values[1:], LEVEL)
+    return {key: estimate[key] for key in _UNKNOWN}
+
+
+def interval(estimate: Document | None) -> Document:
+    return {end: estimate[end] if estimate else None for end in ("low", "high")}
+
+
+def _resonance(grounds: Grounds, sensor: float | None) -> Document:
+    bases = grounds.each(measures.base_depth, grounds.reach)
+    if sensor is not None:
+        bases = np.full_like(bases, sensor - grounds.bed)
+    has_base = np.isfinite(bases)
+    if not has_base[0] or has_base.mean() < BASE_SHARE:
+        absent = dict.fromkeys(("base", "base_depth"))
+        return absent | dict.fromkeys(("travel_time", "natural_frequency"), _UNKNOWN)
+    depths = np.split(np.nan_to_num(bases), [1])
+
+    def above_base(measure: Any) -> Document:
+        values = np.concatenate(list(map(measure, grounds.batches, depths)))
+        return _estimate(values[has_base]) if np.isfinite(values[0]) else _UNKNOWN
+
+    depth = _estimate(grounds.bed + bases)
+    return {
+        "travel_time": above_base(measures.travel_time),
+        "natural_frequency": above_base(measures.first_peak),
+        "base_depth": depth["value"],
+        "base": {"kind": "contrast" if sensor is None else "sensor"} | interval(depth),
+    }
+
+
+def _depth_to(grounds: Grounds, vs: float) -> Document:
+    """A depth below the reach of the data is the prior's, so it counts as not reached."""
+    depths = grounds.each(measures.depth_to_vs, vs)
+    reached = np.isfinite(depths) & (depths <= grounds.reach)
+    found = {"vs": vs, "probability": reached[1:].mean() if reached.size > 1 else None}
+    if not reached[0] or reached.mean() <= 0.5:
+        return found | _UNKNOWN
+    # The members that do not reach it still count, as deeper than all that do.
+    deepest = depths[reached].max()
+    estimate = _estimate(np.where(reached, depths, 2 * deepest + 1))
+    is_open = estimate["high"] is not None and estimate["high"] > deepest
+    return found | estimate | ({"high": None} if is_open else {})
+
+
+def log_comparison(log: Document, grounds: Grounds, found: Document) -> Document:
+    """The time-averaged Vs over each layer of a stored `log`, its Vs30, and its travel time."""
+    vs, bed = np.asarray(log["vs"]), water_depth(log)
+    edges, vs = np.cumsum([0.0, *log["thickness"]])[vs > 0] - bed, vs[vs > 0]
+
+    def time_to(depth: float) -> float:
+        return float(np.sum(np.diff(np.minimum(np.append(edges, np.inf), depth)) / vs))
+
+    time = None
+    if found["base"] and found["base"]["kind"] == "sensor":
+        time = found["travel_time"] | {"log": time_to(found["base_depth"] - grounds.bed)}
+    vs30 = found["vs30"] | {"log": 30 / time_to(30)}
+    # The log's half-space is compared as far down as the data reach.
+    end = grounds.reach if np.isfinite(grounds.reach) else 30.0
+    edges = np.append(edges, end) if end > edges[-1] + THINNEST_LAYER else edges
+    means = np.diff(edges) / np.diff(grounds.each(measures.times_to, edges))
+    layers = [
+        {"top": top, "bottom": bottom, "log": own} | _estimate(column)
+        for top, bottom, own, column in zip(edges, edges[1:], vs, means.T, strict=False)
+    ]
+    return {"vs30": vs30, "travel_time": time, "layers": layers}
+
+
 def of_findings(document: Document) -> Iterator[Notice]:
-    yield from ()
+    """Velocities typed into a site file are taken for a guess, except at a borehole station."""
+    if (comparison := document["log_comparison"]) is None:
+        return
+    vs30, time = comparison["vs30"], comparison["travel_time"]
+    if (document["start"]["file"] is None and time is None) or not _differs(vs30):
+        return
+    message = (
+        f"The log has a Vs30 of {vs30['log']:.0f} m/s, and the fit {vs30['value']:.0f} m/s (90%: "
+        f"{vs30['low']:.0f} to {vs30['high']:.0f}), which is {_change(vs30, 'lower', 'higher')}. "
+    )
+    if time is None:
+        message += (
+            "Either may be at fault: a log samples one hole, and its top metres poorly. Check that "
+            "both are of the same ground, see which layers differ, and design for both until then."
+        )
+    else:
+        message += (
+            f"The travel time from the sensor is {1e3 * time['value']:.0f} ms against the log's "
+            f"{1e3 * time['log']:.0f} ms, or {_change(time, 'shorter', 'longer')}. Rely on that "
+            "time, which the data fix better than any one layer. The log may be partly at fault: "
+            "check it and the sensor's depth before you use either Vs30."
+        )
+    yield Notice("differs-from-log", message)
+
+
+def _differs(compared: Document) -> bool:
+    low, high = compared["low"], compared["high"]
+    return low is not None and not low * (1 - _ROUNDING) <= compared["log"] <= high * (
+        1 + _ROUNDING
+    )
+
+
+def _change(compared: Document, less: str, more: str) -> str:
+    change = compared["value"] / compared["log"] - 1
+    return f"{abs(change):.0%} {less if change < 0 else more}"
 
 
 def stored_profile(given: Mapping[str, Any]) -> dict[str, np.ndarray]:
@@ -54,52 +211,19 @@ def _kept(given: Mapping[str, Any]) -> tuple[dict[str, np.ndarray], np.ndarray]:
     return {n: fields[n] for n in ("thickness", "vs", "vp", "density", "q", "q_exponent")}, kept
 
 
-def _estimates(site: Site, profile: Profile | None, summary: Document | None) -> Document:
-    """Travel time and natural frequency go down to the deepest sensor, or to the half-space."""
-    depth = sensor_depth(site.problems[0].data)
-    names = ("vs30", "travel_time", "natural_frequency")
-    best = dict.fromkeys(names, np.nan)
-    if summary is not None:
-        best = {name: summary[name]["value"] for name in names}
-    elif profile is not None:
-        base = np.sum(profile.thickness) if depth is None else depth
-        batch = jax.tree.map(lambda field: field[None], profile)
-        best = {name: one[0] for name, one in measures.of_profiles(batch, np.array([base])).items()}
-    estimates = {
-        name: {"value": best[name]} | interval(summary and summary[name]) for name in names
-    }
-    return estimates | {"base_depth": depth}
-
-
-def interval(estimate: Document | None) -> Document:
-    return {end: estimate[end] if estimate else None for end in ("low", "high")}
-
-
-def _site_class(profile: Profile, summary: Document | None) -> Document:
-    def shares(code: str) -> dict[str, float] | None:
-        return (
-            summary["site_class"][code]["probabilities"] if summary and summary["members"] else None
-        )
-
-    return {
-        code: {"value": str(site_class(profile, code)), "probabilities": shares(code)}
-        for code in ("eurocode8", "nehrp")
-    }
-
-
-def _band(summary: Document, members: Ensemble) -> Document | None:
-    vs = summary["vs"]
-    if None in vs["low"]:
-        return None
+def _band(document: Document, members: Ensemble, summary: Document) -> Document:
+    """The band also has a point in each layer of the answer, for the report's table."""
+    profile = document["profile"]
+    middles = middle_depths(profile, document["depth_of_investigation"])[profile["vs"] > 0]
+    depth = np.union1d(summary["vs"]["depth"], middles)
+    band = zip(("vs_low", "vs_median", "vs_high"), members.vs_band(depth, LEVEL), strict=True)
     kept = {key: summary[key] for key in ("members", "varied", "noise")}
-    band = {"depth": vs["depth"]} | {f"vs_{k}": vs[k] for k in ("low", "median", "high")}
-    return kept | band | {"profiles": _stored_members(members)}
+    return kept | {"depth": depth} | dict(band)
 
 
-def _stored_members(members: Ensemble) -> list[Document]:
-    usable = np.asarray(members.usable)
-    fields = {name: np.asarray(one)[usable] for name, one in members.profiles.fields().items()}
-    fields, kept = _kept(fields)
+def stored_members(profiles: Profile) -> list[Document]:
+    """Each ground of a batch as `stored_profile` gives it, but rounded and as plain data."""
+    fields, kept = _kept(profiles.fields())
     columns = {}
     for name, values in fields.items():
         own = kept[:, : values.shape[1]]

@@ -4,22 +4,30 @@ They repeat in NumPy what `Profile` and `natural_frequency` give in JAX: for one
 those would take a thousand times longer than these take to run.
 """
 
+from typing import Any
+
 import numpy as np
 
 from jaxsoil.errors import require_choice
 from jaxsoil.fields import nonzero_vs, water_thickness
+from jaxsoil.parameters.bounds import THINNEST_LAYER
 from jaxsoil.profile import Profile
 from jaxsoil.pytrees import with_fields
+from jaxsoil.uncertainty.codes import CLASSES as CLASSES
+from jaxsoil.uncertainty.codes import CODES, ROCK, SOFT_COVER
 
 # Trial frequencies over the quarter-wave frequency, and the points of each finer scan.
 SCAN = (0.02, 10, 128)
 ZOOM_POINTS = 9
 ZOOMS = 6
 
-CLASSES = {"eurocode8": "ABCDE", "nehrp": "ABCDE"}
-# Eurocode 8's class E: this much soft ground, in m, on material faster than ROCK.
-SOFT_COVER = (5.0, 20.0)
-ROCK = 800.0
+# A base has this many times the impedance of all the ground above it, which about doubles the
+# motion at resonance. It is also a step up from the ground just above, as no steady gradient is.
+BASE_CONTRAST, BASE_STEP = 2.0, 1.5
+# "Just above" and "just below" end at its depth over and times this, which spans a blurred step.
+BASE_WINDOW = 1.5
+# A contrast above this depth, in m, is the foot of the topsoil.
+SHALLOWEST_BASE = 3.0
 
 
 def of_profiles(profiles: Profile, depths: np.ndarray) -> dict[str, np.ndarray]:
@@ -27,7 +35,7 @@ def of_profiles(profiles: Profile, depths: np.ndarray) -> dict[str, np.ndarray]:
     profiles, bed = below_water(profiles)
     depths = depths - bed
     return {
-        "vs30": 30 / travel_time(profiles, np.asarray(30.0)),
+        "vs30": mean_vs(profiles, 30.0),
         "travel_time": travel_time(profiles, depths),
         "natural_frequency": first_peak(profiles, depths),
     }
@@ -50,6 +58,51 @@ def extents(profiles: Profile) -> tuple[np.ndarray, np.ndarray]:
 def travel_time(profiles: Profile, depths: np.ndarray) -> np.ndarray:
     """The one-way vertical S-wave time in s above each profile's depth: sum(thickness / Vs)."""
     return np.sum(_thickness_above(profiles, depths) / np.asarray(profiles.vs), axis=-1)
+
+
+def mean_vs(profiles: Profile, depths: Any) -> np.ndarray:
+    """The time-averaged Vs in m/s above each profile's depth in m."""
+    return depths / travel_time(profiles, np.asarray(depths))
+
+
+def times_to(profiles: Profile, depths: np.ndarray) -> np.ndarray:
+    """The travel times in s to several depths in m, as [profile, depth]."""
+    return _sums_above(profiles, depths, 1 / np.asarray(profiles.vs))
+
+
+def depth_to_vs(profiles: Profile, vs: float) -> np.ndarray:
+    """The least depth in m at which each profile has this Vs in m/s or more; inf if nowhere."""
+    tops, bottoms = extents(profiles)
+    reaches = (np.asarray(profiles.vs) >= vs) & (bottoms - tops > 2 * THINNEST_LAYER)
+    return np.min(np.where(reaches, tops, np.inf), axis=-1)
+
+
+def base_depth(profiles: Profile, reach: float) -> np.ndarray:
+    """The depth in m of each profile's strongest base above `reach`, or NaN where it has none.
+
+    The impedance of a range of depths is its mass over its travel time, so a thin stiff lens is no
+    base, and it does not matter how the ground is cut into layers or where its half-space begins.
+    """
+    tops = extents(profiles)[0]
+    depths = np.maximum(tops, SHALLOWEST_BASE)
+    marks = np.concatenate([depths / BASE_WINDOW, depths, depths * BASE_WINDOW], axis=-1)
+    mass, time = (
+        np.split(sums, 3, axis=-1)
+        for sums in (_sums_above(profiles, marks, profiles.density), times_to(profiles, marks))
+    )
+    above, below = np.diff(mass, axis=0) / np.diff(time, axis=0)
+    contrast = below / (mass[1] / time[1])
+    is_base = (contrast >= BASE_CONTRAST) & (below >= BASE_STEP * above)
+    is_base &= (tops >= SHALLOWEST_BASE) & (tops <= reach)
+    strongest = np.argmax(np.where(is_base, contrast * below / above, 0), axis=-1)[..., None]
+    return np.where(is_base.any(axis=-1), np.take_along_axis(tops, strongest, -1)[..., 0], np.nan)
+
+
+def _sums_above(profiles: Profile, depths: np.ndarray, per_metre: Any) -> np.ndarray:
+    """The integral [profile, depth] of a value of each material, from the surface down."""
+    tops, bottoms = (edge[..., None, :] for edge in extents(profiles))
+    crossed = np.maximum(np.minimum(bottoms, depths[..., None]) - tops, 0)
+    return (crossed @ np.asarray(per_metre)[..., None])[..., 0]
 
 
 def first_peak(profiles: Profile, depths: np.ndarray) -> np.ndarray:
@@ -110,14 +163,15 @@ def _motion_at_depth(profiles: Profile, depths: np.ndarray, frequency: np.ndarra
 def site_class(profile: Profile, code: str = "eurocode8") -> np.ndarray:
     """The seismic site class of a profile, as far as Vs decides it.
 
-    Classes that rest on other soil tests (S1, S2, NEHRP's F, and its E by soft clay) are not told.
+    Classes that rest on other soil tests (S1, S2, F, and E by soft clay) are not told.
 
     Parameters
     ----------
     profile : Profile
         One ground, or a batch. Under water the class is that of the bed.
-    code : {"eurocode8", "nehrp"}, default "eurocode8"
-        Eurocode 8 (EN 1998-1:2004), or NEHRP's classes A to E.
+    code : {"eurocode8", "nehrp", "asce7_22"}, default "eurocode8"
+        Eurocode 8 (EN 1998-1:2004), the NEHRP Provisions of 1997 to 2015 with their limits in m/s,
+        or ASCE/SEI 7-22.
 
     Returns
     -------
@@ -135,6 +189,11 @@ def site_class(profile: Profile, code: str = "eurocode8") -> np.ndarray:
     Eurocode 8's class E goes before the others. It is 5 to 20 m of ground with a mean Vs of at most
     360 m/s, on rock that is faster than 800 m/s from there down to 30 m.
 
+    ASCE 7-22 goes by the time-averaged Vs of the top 100 ft (30.48 m), in ft/s::
+
+        A        B        BC       C        CD       D       DE      E
+        > 5000   > 3000   > 2100   > 1450   > 1000   > 700   > 500   <= 500
+
     Examples
     --------
     >>> ground = js.Profile([10, 20], [150, 300, 700])  # Vs30 is 225 m/s
@@ -143,17 +202,12 @@ def site_class(profile: Profile, code: str = "eurocode8") -> np.ndarray:
     """
     require_choice("code", code, CLASSES)
     profile, _ = below_water(profile)
-    vs, (tops, bottoms) = np.asarray(profile.vs), extents(profile)
-
-    def mean_vs(depth: np.ndarray) -> np.ndarray:
-        # Rounding must not move a uniform ground of 360 m/s across the boundary.
-        return np.round(depth / travel_time(profile, depth), 6)
-
-    vs30 = mean_vs(np.asarray(30.0))
-    if code == "nehrp":
-        return np.select([vs30 > 1500, vs30 > 760, vs30 > 360, vs30 >= 180], list("ABCD"), "E")
+    letter = CODES[code].letter(mean_vs(profile, CODES[code].depth))
+    if code != "eurocode8":
+        return letter
     # The cover ends where rock begins and goes on down to 30 m.
+    vs, (tops, bottoms) = np.asarray(profile.vs), extents(profile)
     cover = np.max(np.where((vs <= ROCK) & (tops < 30), bottoms, 0), axis=-1)
     thin = (cover >= SOFT_COVER[0]) & (cover <= SOFT_COVER[1])
-    soft_on_rock = thin & (mean_vs(np.clip(cover, *SOFT_COVER)) <= 360)
-    return np.select([soft_on_rock, vs30 > ROCK, vs30 > 360, vs30 >= 180], list("EABC"), "D")
+    soft = np.round(mean_vs(profile, np.clip(cover, *SOFT_COVER)), 6) <= 360
+    return np.where(thin & soft, "E", letter)

@@ -65,7 +65,11 @@ def test_the_numbers_are_those_of_the_closed_forms(document_of):
     assert document["travel_time"]["value"] == pytest.approx(10 / 150)
     assert document["natural_frequency"]["value"] == pytest.approx(150 / 40, rel=1e-4)
     assert document["depth_of_investigation"] == pytest.approx(390 / FREQUENCY[0] / 2)
-    assert document["site_class"]["nehrp"] == {"value": "D", "probabilities": None}
+    assert document["site_class"]["nehrp"] == {
+        "edition": "NEHRP 1997 to 2015",
+        "value": "D",
+        "probabilities": None,
+    }
     assert document["profile"]["q"] == [None] * 3
     assert_allclose(document["profile"]["vp"], [300, 300, 800])
     assert document["convergence"]["cost"] == [2, 1]
