@@ -441,6 +441,12 @@ def start_name(start: Document) -> str | None:
     )
 
 
+def differs(compared: Document) -> bool:
+    """Whether a log's value lies outside the interval beside it, by more than rounding."""
+    log, low, high = (compared[key] for key in ("log", "low", "high"))
+    return None not in (low, high) and not low - 1e-4 * log <= log <= high + 1e-4 * log
+
+
 class Plain(list):
     """A long list that holds strict JSON data already, so that `plain` need not walk it."""
 

@@ -62,6 +62,7 @@ class Request(NamedTuple):
     overrides: Mapping[str, Any] | None = None
     reports: bool = False
     float32: bool = False
+    feet: bool = False
 
 
 class Task(NamedTuple):
@@ -149,7 +150,9 @@ def _read(request: Request, task: Task) -> Stage:
         path = Path(os.path.realpath(Path(entry.path).parent / name))
         if path.name in (RESULT, PROFILE, REPORT) and path.parent == folder.resolve():
             raise InputError(f"{source_name(path)} is an input, and would be overwritten")
-    earlier = earlier_outcome(task.position, entry, folder, site.fingerprint, request.reports)
+    earlier = earlier_outcome(
+        task.position, entry, folder, site.fingerprint, request.reports, request.feet
+    )
     return earlier or task._replace(site=site)
 
 
@@ -168,7 +171,7 @@ def _in_float32(site: Site) -> Site:
 def _describe(request: Request, task: Task) -> Outcome:
     assert task.site is not None
     document = result_document(task.site, solve_site(task.site, task.results))
-    files = result_files(document, request.reports)
+    files = result_files(document, request.reports, request.feet)
     return Outcome(task.position, fitted_row(task.entry, document), files)
 
 

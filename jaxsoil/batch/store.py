@@ -35,17 +35,23 @@ class Outcome(NamedTuple):
 
 
 def earlier_outcome(
-    position: int, entry: Entry, folder: Path, fingerprint: str, report: bool
+    position: int, entry: Entry, folder: Path, fingerprint: str, report: bool, feet: bool = False
 ) -> Outcome | None:
     """What an earlier run found for these inputs and settings, with any file that it lacks."""
     document = _document_in(folder)
     if document is None or document["run"]["fingerprint"] != fingerprint:
         return None
-    files = result_files(document, report and not (folder / REPORT).is_file())
+    files, stored = result_files(document, False, feet), None
+    with contextlib.suppress(OSError):
+        stored = (folder / PROFILE).read_bytes()
+    is_current = stored == files.get(PROFILE, "").encode()
+    # A profile.csv in other units tells that the report beside it is in those too.
+    is_stale = stored is not None and not is_current
+    if is_stale if (folder / REPORT).is_file() else report:
+        files = result_files(document, True, feet)
     del files[RESULT]
-    with contextlib.suppress(OSError, KeyError):
-        if (folder / PROFILE).read_bytes() == files[PROFILE].encode():
-            del files[PROFILE]
+    if is_current:
+        files.pop(PROFILE, None)
     return Outcome(position, fitted_row(entry, document), files, kept=True)
 
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from cyclopts import Group, Parameter, validators
 
-from jaxsoil.cli.invert import NO_SOLUTION
+from jaxsoil.cli.invert import NO_SOLUTION, Switch
 from jaxsoil.cli.options import Output, SiteOptions
 from jaxsoil.cli.terminal import Tally, complain, console, say, showing, warn
 from jaxsoil.errors import Notice
@@ -28,7 +28,8 @@ def batch(
     *inputs: Path,
     output: Output,
     template: Path | None = None,
-    reports: Annotated[bool, Parameter(negative=())] = False,
+    reports: Switch = False,
+    feet: Switch = False,
     workers: Annotated[int | None, _RUNNING, _COUNT] = None,
     chunk: Annotated[int | None, _RUNNING, _COUNT] = None,
     scheduler: Annotated[str | None, _RUNNING] = None,
@@ -50,6 +51,8 @@ def batch(
         A site file that fills in what each input leaves out.
     reports
         Draw every site's report.html; `jaxsoil report` draws one later.
+    feet
+        Give the reports, the overview and each profile.csv in feet. summary.csv stays SI.
     workers
         Processes on this machine; by default one for each core.
     chunk
@@ -88,11 +91,11 @@ def batch(
                 tally.count(outcome.row.usable, outcome.kept)
                 show()
 
-            request = Request(output, template, overrides, reports, float32)
+            request = Request(output, template, overrides, reports, float32, feet)
             rows = run(entries, request, workers=workers, chunk=chunk, client=client, notify=notify)
     from jaxsoil.report.overview import overview
 
-    write_atomic(output / OVERVIEW, overview(rows, skipped, output))
+    write_atomic(output / OVERVIEW, overview(rows, skipped, output, feet))
     _summarise(rows, tally)
     say(f"Wrote {output / SUMMARY}")
     say(f"Wrote {output / OVERVIEW}")

@@ -2,7 +2,9 @@
 
 import importlib
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
+
+from cyclopts import Parameter
 
 from jaxsoil.cli.options import OptionalOutput, Output, SiteOptions
 from jaxsoil.cli.terminal import complain, refuse_overwriting, say, warn, working
@@ -11,6 +13,8 @@ from jaxsoil.errors import InputError, Notice
 
 NO_SOLUTION = 1
 
+Switch = Annotated[bool, Parameter(negative=())]
+
 
 def invert(
     input: Path,
@@ -18,6 +22,7 @@ def invert(
     *,
     output: Output = Path("out"),
     template: Path | None = None,
+    feet: Switch = False,
     options: SiteOptions | None = None,
 ) -> int:
     """Find one site's profile, and write result.json, profile.csv and report.html.
@@ -30,6 +35,8 @@ def invert(
         The folder for the results.
     template
         A site file that fills in what the input leaves out.
+    feet
+        Give the report, profile.csv and the summary in feet. Other flags and result.json stay SI.
     """
     with working(f"Reading {input}", brief=True):
         from jaxsoil.site import load_site, result_document, solve_site, write_results
@@ -42,8 +49,8 @@ def invert(
         if not document["usable"] and (output / RESULT).exists():
             output /= FAILED_FOLDER
         stage("Drawing the report")
-        written = write_results(output, document)
-    _summarise(document)
+        written = write_results(output, document, feet=feet)
+    _summarise(document, feet)
     for path in reversed(written):
         say(f"Wrote {path}")
     if not document["usable"]:
@@ -52,7 +59,7 @@ def invert(
     return 0
 
 
-def report(result: Path, /, *, output: OptionalOutput = None) -> None:
+def report(result: Path, /, *, output: OptionalOutput = None, feet: Switch = False) -> None:
     """Draw the report of an earlier result again.
 
     Parameters
@@ -61,16 +68,22 @@ def report(result: Path, /, *, output: OptionalOutput = None) -> None:
         A result.json, or its folder.
     output
         An .html file or a folder; by default report.html beside the result.
+    feet
+        Give a site's report in feet.
     """
     from jaxsoil.io.writing import write_atomic
     from jaxsoil.report import site_report
     from jaxsoil.report.survey import survey_pages
 
     document = read_result(result)
+    if feet and is_survey(document):
+        raise InputError(
+            f"{result} is a survey, whose report is only in SI units: leave out --feet"
+        )
     output = output or (result if result.is_dir() else result.parent)
     if output.suffix.lower() not in (".html", ".htm"):
         output /= REPORT
-    page = survey_pages(document)[REPORT] if is_survey(document) else site_report(document)
+    page = survey_pages(document)[REPORT] if is_survey(document) else site_report(document, feet)
     write_atomic(output, page)
     say(f"Wrote {output}")
 
@@ -91,18 +104,22 @@ def _prepare(output: Path, inputs: list[Path]) -> None:
             raise InputError(f"{path} cannot be written: a folder has that name")
 
 
-def _summarise(document: dict[str, Any]) -> None:
+def _summarise(document: dict[str, Any], feet: bool) -> None:
+    from jaxsoil.report import site_tables as tables
+    from jaxsoil.report.units import units_for
+
     for warning in document["warnings"]:
         warn(Notice(**warning))
     if not document["usable"]:
         return
     say(document["name"] + " (synthetic data)" * document["synthetic"])
-    say("  top (m)  Vs (m/s)")
-    top, profile = 0.0, document["profile"]
-    for thickness, vs in zip([*profile["thickness"], 0], profile["vs"], strict=True):
-        say(f"  {top:7.1f}  {vs:8.0f}" + "  water" * (vs == 0))
-        top += thickness
-    vs30 = document["vs30"]
-    interval = "" if vs30["low"] is None else f" (90%: {vs30['low']:.0f} to {vs30['high']:.0f})"
-    interval += " from the bed" * (profile["vs"][0] == 0)
-    say(f"Vs30 {vs30['value']:.0f} m/s{interval}, misfit {document['misfit']:.3g}")
+    units, answer = units_for(feet), tables.answer_name(document)
+    top, vs = f"top ({units.length})", f"Vs ({units.velocity})"
+    say(f"  {top}  {vs}" + "  90% range" * bool(document["uncertainty"]))
+    layers = tables.layers(document, units)
+    for layer in layers:
+        remark = layer["range"] if layer["vs"] else "water"
+        say(f"  {layer['top']:>{len(top)}}  {layer['vs']:{len(vs)}.0f}  {remark}".rstrip())
+    vs30, interval = tables.mean_vs(document, "vs30", units)
+    interval = f" (90%: {interval})" * bool(interval) + " from the bed" * (layers[0]["vs"] == 0)
+    say(f"Vs30 {vs30} {units.velocity}{interval}, misfit {document['misfit']:.3g} ({answer})")

@@ -15,6 +15,8 @@ from matplotlib.ticker import LogLocator, MaxNLocator
 
 from jaxsoil.documents import REPORT, Row
 from jaxsoil.report.page import CAUTION, FIT, inline_svg, new_figure, render_template, style
+from jaxsoil.report.site_tables import scaled
+from jaxsoil.report.units import SI, Units, units_for
 
 COLOURS = "viridis"
 METRES_PER_DEGREE = 111_195.0
@@ -36,18 +38,21 @@ class Places(NamedTuple):
     labels: tuple[str, ...]
 
 
-def overview(rows: Sequence[Row], skipped: Sequence[tuple[str, str]], output: Path) -> str:
+def overview(
+    rows: Sequence[Row], skipped: Sequence[tuple[str, str]], output: Path, feet: bool = False
+) -> str:
+    units = units_for(feet)
     fitted = [row for row in rows if row.usable]
     worst = sorted(fitted, key=lambda row: -(row.misfit or 0))
     listed = fitted if len(fitted) <= MOST_ROWS else worst[:MOST_ROWS]
     where = places(rows)
     with style():
         drawn = {
-            "map": where and vs30_map(where),
-            "section": where and section(where),
-            "histograms": histograms(fitted) if len(fitted) > 2 else None,
+            "map": where and vs30_map(where, units),
+            "section": where and section(where, units),
+            "histograms": histograms(fitted, units) if len(fitted) > 2 else None,
         }
-    vs30 = [row.vs30_m_s or 0 for row in fitted]
+    vs30 = [units.scale * (row.vs30_m_s or 0) for row in fitted]
     return render_template(
         "overview.html",
         title=output.resolve().name,
@@ -67,6 +72,8 @@ def overview(rows: Sequence[Row], skipped: Sequence[tuple[str, str]], output: Pa
         codes=warning_counts(rows),
         skipped=skipped[:MOST_ROWS],
         drawn=drawn,
+        units=units,
+        scaled=scaled,
     )
 
 
@@ -95,7 +102,7 @@ def places(rows: Sequence[Row]) -> Places | None:
     return Places([site[0] for site in known[labels]], given, metres, labels)
 
 
-def vs30_map(where: Places) -> Markup | None:
+def vs30_map(where: Places, units: Units = SI) -> Markup | None:
     if len(where.labels) < 2 or len(where.rows) < 2:
         return None
     usable = np.array([row.usable for row in where.rows])
@@ -104,7 +111,7 @@ def vs30_map(where: Places) -> Markup | None:
     figure.set_dpi(150)
     axes = figure.subplots()
     marks: Any = {"s": np.clip(4000 / usable.size, 3, 70), "rasterized": usable.size > _MOST_SHAPES}
-    vs30 = np.array([row.vs30_m_s for row in where.rows if row.usable], float)
+    vs30 = units.scale * np.array([row.vs30_m_s for row in where.rows if row.usable], float)
     dots = axes.scatter(*where.given[usable].T, c=vs30, cmap=COLOURS, linewidths=0, **marks)
     if not usable.all():
         axes.scatter(*where.given[~usable].T, c=CAUTION, marker="x", linewidths=1, **marks)
@@ -113,7 +120,7 @@ def vs30_map(where: Places) -> Markup | None:
     axes.set_aspect(1 / max(squeeze, 0.01), adjustable="datalim")
     axes.set(xlabel=where.labels[0], ylabel=where.labels[1])
     axes.ticklabel_format(style="plain")
-    figure.colorbar(dots, label="Vs30 (m/s)")
+    figure.colorbar(dots, label=f"Vs30 ({units.velocity})")
     return inline_svg(figure)
 
 
@@ -132,12 +139,13 @@ def distances(where: Places) -> np.ndarray | None:
     return along - along.min()
 
 
-def section(where: Places) -> Markup | None:
+def section(where: Places, units: Units = SI) -> Markup | None:
     """A column for each site, down to the depth that its data see. Nothing is interpolated."""
     along = distances(where)
     fitted = [row for row in where.rows if row.ground is not None]
     if along is None or not fitted:
         return None
+    along = units.scale * along
     has_elevation = all(row.elevation_m is not None for row in fitted)
     boxes, speeds = [], []
     for row, left, right in zip(where.rows, *_edges(along), strict=True):
@@ -147,11 +155,11 @@ def section(where: Places) -> Markup | None:
         tops = np.cumsum([0, *thickness])
         reach = row.depth_of_investigation_m or 1.2 * tops[-1]
         depths = np.append(tops[tops < reach], reach)
-        levels = row.elevation_m - depths if has_elevation else depths
+        levels = units.scale * (row.elevation_m - depths if has_elevation else depths)
         for top, bottom, speed in zip(levels, levels[1:], vs, strict=False):
             if speed > 0:  # water is left blank
                 boxes.append([(left, top), (right, top), (right, bottom), (left, bottom)])
-                speeds.append(speed)
+                speeds.append(units.scale * speed)
     figure = new_figure(height=4)
     figure.set_dpi(150)
     axes = figure.subplots()
@@ -165,8 +173,9 @@ def section(where: Places) -> Markup | None:
     axes.margins(0.01)
     axes.autoscale_view()
     axes.yaxis.set_inverted(not has_elevation)
-    axes.set(xlabel="Distance (m)", ylabel="Elevation (m)" if has_elevation else "Depth (m)")
-    scale = figure.colorbar(layers, label="Vs (m/s)", format="{x:g}")
+    level = "Elevation" if has_elevation else "Depth"
+    axes.set(xlabel=f"Distance ({units.length})", ylabel=f"{level} ({units.length})")
+    scale = figure.colorbar(layers, label=f"Vs ({units.velocity})", format="{x:g}")
     marks = (
         LogLocator(subs=(1, 1.5, 2, 3, 5, 7)) if max(speeds) > 3 * min(speeds) else MaxNLocator(6)
     )
@@ -175,9 +184,10 @@ def section(where: Places) -> Markup | None:
     return inline_svg(figure)
 
 
-def histograms(rows: Sequence[Row]) -> Markup:
+def histograms(rows: Sequence[Row], units: Units = SI) -> Markup:
     figure = new_figure(height=2.6)
-    columns: Any = {"Vs30 (m/s)": [r.vs30_m_s for r in rows], "Misfit": [r.misfit for r in rows]}
+    vs30 = [units.scale * (row.vs30_m_s or 0) for row in rows]
+    columns: Any = {f"Vs30 ({units.velocity})": vs30, "Misfit": [r.misfit for r in rows]}
     for axes, (label, values) in zip(figure.subplots(1, 2), columns.items(), strict=True):
         low, high = min(values), max(values)
         # Sites that agree to rounding still need bins of some width.

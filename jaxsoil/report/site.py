@@ -1,8 +1,6 @@
 """One site's report and its figures, drawn from its result document alone."""
 
 import functools
-import itertools
-import json
 from typing import Any
 
 import numpy as np
@@ -10,11 +8,11 @@ from markupsafe import Markup
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from jaxsoil.documents import Document, water_depth
-from jaxsoil.fields import poisson_from
+from jaxsoil.documents import Document, start_name, water_depth
 from jaxsoil.io.escaping import plot_label
 from jaxsoil.methods.kind import Appearance
 from jaxsoil.methods.registry import kind_named
+from jaxsoil.report import site_tables as tables
 from jaxsoil.report.page import (
     BAND,
     CAUTION,
@@ -28,30 +26,36 @@ from jaxsoil.report.page import (
     render_template,
     style,
 )
+from jaxsoil.report.units import SI, Units, units_for
 
 VS30_DEPTH = 30.0
 
 # Beyond this many points a curve is drawn as a line in a band, not as points with bars.
 _MOST_POINTS = 80
 _MARKERS = "os^Dv<>p"
+# The marker and the legend of a flagged pick.
+_FLAGGED = {"outlier": ("X", "Outlier, left out"), "mode-jump": ("D", "Fitted as mode 1")}
 
 
-def site_report(document: Document) -> str:
+def site_report(document: Document, feet: bool = False) -> str:
     """A site's report, as a page that needs no other file, no script and no network.
 
     Parameters
     ----------
     document : dict
         What `jaxsoil.site.result_document` or `read_result` gave.
+    feet : bool, default False
+        Show ft, ft/s and lb/ft³. Warnings, assumptions and settings stay as stored, in SI units.
 
     Returns
     -------
     The page's HTML.
     """
+    units = units_for(feet)
     with style():
         figures = {
-            "profile": profile_figure(document),
-            "fit": fit_figure(document),
+            "profile": profile_figure(document, units),
+            "fit": fit_figure(document, units),
             "convergence": convergence_figure(document),
         }
     curves = [(kind_named(curve["kind"]), curve["settings"]) for curve in document["data"]]
@@ -59,62 +63,32 @@ def site_report(document: Document) -> str:
         "site.html",
         result=document,
         figures=figures,
+        tables=tables,
+        units=units,
+        answer=tables.answer_name(document),
+        best_fit=document.get("best_fit"),
+        start=start_name(document["start"]),
         sources=list(dict.fromkeys(kind.words for kind, _ in curves)),
-        layers=_layers(document),
         bed=water_depth(document["profile"]),
         # A value that no curve depends on is only a default, and would pass for a finding.
         felt={name for kind, settings in curves for name in kind.feels(settings)},
-        settings=_flattened(document["run"]["settings"]),
-        defaults=[(key, _spelled(value)) for key, value in document["defaults"].items()],
     )
 
 
-def _layers(document: Document) -> list[Document]:
-    profile, reach = document["profile"], document["depth_of_investigation"]
-    tops = itertools.accumulate(profile["thickness"], initial=0.0)
-    columns = {name: profile[name] for name in ("vs", "vp", "density", "q", "q_exponent")}
-    columns |= {"top": list(tops), "thickness": [*profile["thickness"], None]}
-    layers = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
-    for layer in layers:
-        layer["poisson"] = poisson_from(layer["vs"], layer["vp"])
-        layer["beyond"] = reach is not None and layer["top"] >= reach
-    return layers
-
-
-def _flattened(settings: Document) -> list[tuple[str, str]]:
-    """A row for each section of the site file."""
-    rows = []
-    for key, value in settings.items():
-        if isinstance(value, list):
-            rows += [(f"{key}[{n}]", _spelled(entry)) for n, entry in enumerate(value, 1)]
-        elif isinstance(value, dict):
-            rows.append((key, _spelled(value)))
-    return [(key, text.removeprefix("{ ").removesuffix(" }")) for key, text in rows]
-
-
-def _spelled(value: Any) -> str:
-    if isinstance(value, dict):
-        return "{ " + ", ".join(f"{key} = {_spelled(v)}" for key, v in value.items()) + " }"
-    if isinstance(value, list):
-        return "[" + ", ".join(map(_spelled, value)) + "]"
-    if value is None:
-        return "inf"
-    return f"{value:.8g}" if isinstance(value, float) else json.dumps(value, ensure_ascii=False)
-
-
-def profile_figure(document: Document) -> Markup:
+def profile_figure(document: Document, units: Units = SI) -> Markup:
     """Beside the whole profile: its top 30 m if it is deep, or else its mean Vs by depth."""
     figure = new_figure(9, 5.4, layout=None)
-    margins = {"left": 0.07, "right": 0.98, "top": 0.95, "bottom": 0.16, "wspace": 0.2}
+    margins = {"left": 0.075, "right": 0.98, "top": 0.95, "bottom": 0.16, "wspace": 0.2}
     whole, beside = figure.subplots(1, 2, width_ratios=(3, 2), gridspec_kw=margins)
     bottom = plotted_depth(document)
-    draw_profile(whole, document, bottom, "Whole profile")
+    draw_profile(whole, document, bottom, "Whole profile", units)
     bed = water_depth(document["profile"])
     if bottom - bed > 2 * VS30_DEPTH:
-        draw_profile(beside, document, bed + VS30_DEPTH, "Top 30 m")
+        top = 30 if units == SI else 100
+        draw_profile(beside, document, bed + top / units.scale, f"Top {top} {units.length}", units)
     else:
-        _draw_mean(beside, document, bottom)
-    figure.legend(*whole.get_legend_handles_labels(), loc="lower center", ncols=5)
+        _draw_mean(beside, document, bottom, units)
+    figure.legend(*whole.get_legend_handles_labels(), loc="lower center", ncols=6)
     return inline_svg(figure)
 
 
@@ -127,58 +101,67 @@ def plotted_depth(document: Document) -> float:
     return bed + 1.12 * max(least, reach - bed if reach - bed < 3 * least else 0)
 
 
-def draw_profile(axes: Axes, document: Document, bottom: float, title: str) -> None:
-    velocity, depth = _staircase(document["profile"], bottom)
-    axes.plot(velocity, depth, color=FIT, linewidth=2.2, label="Best fit", zorder=4)
-    fastest = velocity.max()
-    if document["start"]["origin"] == "given":
-        start, start_depth = _staircase(document["start"], bottom)
-        axes.plot(start, start_depth, "--", color=START, linewidth=1.5, label=start_label(document))
-        fastest = max(fastest, start.max())
+def draw_profile(
+    axes: Axes, document: Document, bottom: float, title: str, units: Units = SI
+) -> None:
+    """The answer with its band, the best fit and the log, down to `bottom` in m."""
+    lines = [(document["profile"], tables.answer_name(document), {"color": FIT, "lw": 2.2})]
+    if best := document.get("best_fit"):
+        lines.append((best["profile"], "best fit", {"color": OBSERVED, "lw": 0.9, "alpha": 0.5}))
+    if start := start_name(document["start"]):
+        lines.append((document["start"], start, {"color": START, "lw": 1.5, "ls": "--"}))
+    fastest = 0.0
+    for place, (profile, name, look) in enumerate(lines):
+        velocity, depth = units.scale * np.array(_staircase(profile, bottom))
+        axes.plot(velocity, depth, label=name.capitalize(), zorder=4 - place / 2, **look)
+        fastest = max(fastest, velocity.max() / units.scale)
     if (band := document["uncertainty"]) is not None:
         depth, low, high = (np.array(band[key]) for key in ("depth", "vs_low", "vs_high"))
-        axes.fill_betweenx(depth, low, high, color=BAND, alpha=0.6, linewidth=0, label="90% band")
-        fastest = max(fastest, high[depth <= bottom].max(initial=0))
-    _finish(axes, document, bottom, title, fastest)
-    axes.set_xlabel("Vs (m/s)")
+        edges = units.scale * np.array([depth, low, high])
+        axes.fill_betweenx(*edges, color=BAND, alpha=0.6, linewidth=0, label="90% band")
+        # Below the reach of the data the band is the prior's, and would squeeze all else.
+        seen = depth <= min(bottom, document["depth_of_investigation"] or bottom)
+        fastest = max(fastest, high[seen].max(initial=0))
+    _finish(axes, document, bottom, title, fastest, units)
+    axes.set_xlabel(f"Vs ({units.velocity})")
 
 
-def start_label(document: Document) -> str:
-    file = document["start"]["file"]
-    return "Start" if file is None else "Earlier result" if file.endswith(".json") else "Log"
-
-
-def _draw_mean(axes: Axes, document: Document, bottom: float) -> None:
+def _draw_mean(axes: Axes, document: Document, bottom: float, units: Units) -> None:
     profile = document["profile"]
     tops = np.cumsum([0, *profile["thickness"]])
     vs, bed = np.array(profile["vs"]), water_depth(profile)
     depth, mark = np.linspace(bed, bottom, 200)[1:], bed + VS30_DEPTH
     crossed = np.clip(depth[:, None] - tops, 0, [*profile["thickness"], np.inf])
     mean = (depth - bed) / (crossed[:, vs > 0] / vs[vs > 0]).sum(axis=1)
-    axes.plot(mean, depth, color=FIT, zorder=4)
-    vs30 = document["vs30"]
+    scale, vs30 = units.scale, document["vs30"]
+    axes.plot(scale * mean, scale * depth, color=FIT, zorder=4)
     if vs30["value"] is not None:
-        axes.plot(vs30["value"], mark, "o", color=FIT, zorder=5)
-        axes.annotate(
-            "Vs30", (vs30["value"], mark), (-6, 7), textcoords="offset points", ha="right"
-        )
+        point = scale * vs30["value"], scale * mark
+        axes.plot(*point, "o", color=FIT, zorder=5)
+        axes.annotate("Vs30", point, (-6, 7), textcoords="offset points", ha="right")
     if vs30["low"] is not None and vs30["high"] is not None:
-        axes.plot([vs30["low"], vs30["high"]], [mark] * 2, "|-", color=FIT, linewidth=1.2)
-    _finish(axes, document, bottom, "Time-averaged Vs", 1.1 * max(mean.max(), vs30["high"] or 0))
-    axes.set_xlabel("Mean Vs above that depth (m/s)")
+        ends = scale * np.array([[vs30["low"], vs30["high"]], [mark, mark]])
+        axes.plot(*ends, "|-", color=FIT, linewidth=1.2)
+    fastest = 1.1 * max(mean.max(), vs30["high"] or 0)
+    _finish(axes, document, bottom, "Time-averaged Vs", fastest, units)
+    axes.set_xlabel(f"Mean Vs above that depth ({units.velocity})")
 
 
-def _finish(axes: Axes, document: Document, bottom: float, title: str, fastest: float) -> None:
-    reach = document["depth_of_investigation"]
-    if reach is not None and reach < bottom:
+def _finish(
+    axes: Axes, document: Document, bottom: float, title: str, fastest: float, units: Units
+) -> None:
+    reach, bed = document["depth_of_investigation"] or np.inf, water_depth(document["profile"])
+    reach, bed, bottom, fastest = units.scale * np.array([reach, bed, bottom, fastest])
+    if reach < bottom:
         label = "Below the reach of the data"
         axes.axhspan(reach, bottom, color=CAUTION, alpha=0.1, linewidth=0, label=label)
         axes.axhline(reach, color=CAUTION, linewidth=0.9)
-    if bed := water_depth(document["profile"]):
+    if bed:
         axes.axhspan(0, bed, color=WATER, linewidth=0, label="Water")
     # Deep water is cut short, or it would leave no room for the ground.
     top = max(0, bed - (bottom - bed) / 3)
-    axes.set(xlim=(0, 1.07 * fastest), ylim=(bottom, top), ylabel="Depth (m)", title=title)
+    axes.set(xlim=(0, 1.07 * fastest), ylim=(bottom, top), title=title)
+    axes.set_ylabel(f"Depth ({units.length})")
     axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
 
 
@@ -189,7 +172,7 @@ def _staircase(profile: Document, bottom: float) -> tuple[np.ndarray, np.ndarray
     return np.repeat(np.array(profile["vs"])[seen], 2), np.repeat(edges, 2)[1:-1]
 
 
-def fit_figure(document: Document) -> Markup:
+def fit_figure(document: Document, units: Units = SI) -> Markup:
     """A panel for each curve, except that the modes of one wave share theirs."""
     panels: dict[Any, list[Document]] = {}
     for number, curve in enumerate(document["data"]):
@@ -201,10 +184,10 @@ def fit_figure(document: Document) -> Markup:
     figure = new_figure(9, height, layout=None)
     margins = {"top": 1 - 0.3 / height, "bottom": 0.5 / height, "hspace": 0.36, "wspace": 0.22}
     grid = figure.add_gridspec(rows, columns, left=0.075, right=0.98, **margins)
-    start = start_label(document) if document["start"]["origin"] == "given" else None
+    own = functools.partial(_draw_panel, document=document, units=units)
     for place, curves in enumerate(panels.values()):
         cells = grid[place:] if place == len(panels) - 1 else grid[place]
-        draw = kind_named(curves[0]["kind"]).draw or functools.partial(_draw_panel, start=start)
+        draw = kind_named(curves[0]["kind"]).draw or own
         draw(figure.add_subplot(cells), curves)
     return inline_svg(figure)
 
@@ -228,25 +211,40 @@ def _appearance(curve: Document) -> Appearance:
     return kind_named(curve["kind"]).appearance(curve["settings"])
 
 
-def _draw_panel(axes: Axes, curves: list[Document], start: str | None) -> None:
+def _draw_panel(axes: Axes, curves: list[Document], document: Document, units: Units) -> None:
     is_velocity = _appearance(curves[0]).is_velocity
+    curves = [_as_drawn(curve, units.scale if is_velocity else 1) for curve in curves]
     for number, curve in enumerate(curves):
         name = "Data \N{PLUS-MINUS SIGN} sigma" if len(curves) == 1 else _appearance(curve).legend
         _draw_observed(axes, curve, _MARKERS[number % len(_MARKERS)], name, is_velocity)
-    for number, curve in enumerate(curves):
-        _draw_predicted(axes, curve, start, labelled=number == 0)
+    for curve in curves:
+        _draw_predicted(axes, curve, tables.answer_name(document), start_name(document["start"]))
     title = curves[0]["label"] if len(curves) == 1 else curves[0]["label"].rpartition(",")[0]
     title = title if len(title) <= 56 else title[:55] + "\N{HORIZONTAL ELLIPSIS}"
-    unit = "Velocity (m/s)" if is_velocity else "Ratio"
+    unit = f"Velocity ({units.velocity})" if is_velocity else "Ratio"
     axes.set(title=plot_label(title), xlabel="Frequency (Hz)", ylabel=unit)
-    log_axis(axes.xaxis)
     if not is_velocity:
         log_axis(axes.yaxis)
-    axes.legend(loc="best")
+    _draw_flagged(axes, curves)
+    log_axis(axes.xaxis)
+    handles, labels = axes.get_legend_handles_labels()
+    once = dict(zip(labels, handles, strict=True))
+    axes.legend(once.values(), once, loc="best")
+
+
+def _as_drawn(curve: Document, scale: float) -> Document:
+    """The curve's lists as arrays in the unit of the figure, with "" for a pick with no flag."""
+    values = ("observed", "predicted", "predicted_by_start")
+    drawn = {key: scale * np.array(curve[key], float) for key in values}
+    drawn["sigma"] = np.array(curve["sigma"]) * (1 if curve["sigma_is_relative"] else scale)
+    drawn["frequency"] = np.array(curve["frequency"])
+    flags = curve.get("flags") or [None] * len(curve["frequency"])
+    return curve | drawn | {"flags": np.array([flag or "" for flag in flags])}
 
 
 def _draw_observed(axes: Axes, curve: Document, marker: str, name: str, is_velocity: bool) -> None:
-    frequency, value, sigma = (np.array(curve[key]) for key in ("frequency", "observed", "sigma"))
+    kept = curve["flags"] != "outlier"
+    frequency, value, sigma = (curve[key][kept] for key in ("frequency", "observed", "sigma"))
     if curve["sigma_is_relative"]:
         factor = np.exp(np.minimum(sigma, 5))
         low, high = value / factor, value * factor
@@ -262,16 +260,44 @@ def _draw_observed(axes: Axes, curve: Document, marker: str, name: str, is_veloc
     axes.plot(frequency, value, marker, color=OBSERVED, mfc="white", ms=size, label=name, zorder=3)
 
 
-def _draw_predicted(axes: Axes, curve: Document, start: str | None, labelled: bool) -> None:
-    frequency, predicted = np.array(curve["frequency"]), np.array(curve["predicted"], float)
+def _draw_predicted(axes: Axes, curve: Document, answer: str, start: str | None) -> None:
+    frequency, predicted = curve["frequency"], curve["predicted"]
     scattered = _appearance(curve).scattered or frequency.size == 1
+    # The line breaks where the picks change from one mode to another.
+    jumped = curve["flags"] == "mode-jump"
+    breaks = np.flatnonzero(np.diff(jumped)) + 1
+
+    def broken(values: np.ndarray) -> np.ndarray:
+        return np.insert(values, breaks, np.nan)
+
     if start is not None and not scattered:
-        by_start = np.array(curve["predicted_by_start"], float)
-        axes.plot(frequency, by_start, "--", color=START, lw=1.2, label=start if labelled else None)
+        by_start = broken(curve["predicted_by_start"])
+        axes.plot(broken(frequency), by_start, "--", color=START, lw=1.2, label=start.capitalize())
+    look: Any = {"color": FIT, "zorder": 4}
     line = "." if scattered else "-"
-    axes.plot(
-        frequency, predicted, line, color=FIT, zorder=4, label="Best fit" if labelled else None
-    )
-    if (missing := np.isnan(predicted)).any():
-        unfitted = np.array(curve["observed"])[missing]
+    axes.plot(broken(frequency), broken(predicted), line, label=answer.capitalize(), **look)
+    if breaks.size:  # a piece of one point has no line
+        alone = [run[0] for run in np.split(np.arange(jumped.size), breaks) if run.size == 1]
+        axes.plot(frequency[alone], predicted[alone], "_", ms=11, mew=1.8, **look)
+    if (missing := np.isnan(predicted) & (curve["flags"] != "outlier")).any():
+        unfitted = curve["observed"][missing]
         axes.plot(frequency[missing], unfitted, "x", color=CAUTION, zorder=5, label="Not predicted")
+
+
+def _draw_flagged(axes: Axes, curves: list[Document]) -> None:
+    """A pick far off the curve stands at the edge with its value, or it would flatten the rest."""
+    frequency, value, flags = (
+        np.concatenate([curve[key] for curve in curves])
+        for key in ("frequency", "observed", "flags")
+    )
+    low, high = axes.get_ylim()
+    near = np.clip(value, low / 1.5, high * 1.5) == value
+    shown = np.where(near, value, np.clip(value, low, high))
+    for flag, (marker, name) in _FLAGGED.items():
+        if (own := flags == flag).any():
+            look: Any = {"color": CAUTION, "ms": 7 if flag == "outlier" else 5, "zorder": 3.5}
+            axes.plot(frequency[own], shown[own], marker, mew=0.5, label=name, **look)
+    for place in np.flatnonzero(~near & (flags == "outlier")):
+        arrow = "\N{UPWARDS ARROW}" if value[place] > high else "\N{DOWNWARDS ARROW}"
+        text, point = f"{arrow} {tables.scaled(value[place], 1)}", (frequency[place], shown[place])
+        axes.annotate(text, point, (7, 0), textcoords="offset points", va="center", color=CAUTION)

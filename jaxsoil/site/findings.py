@@ -7,7 +7,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxsoil.documents import Document, Plain, middle_depths, start_name, water_depth
+from jaxsoil.documents import Document, Plain, differs, middle_depths, start_name, water_depth
 from jaxsoil.errors import Notice
 from jaxsoil.fields import vp_from
 from jaxsoil.parameters.bounds import THINNEST_LAYER
@@ -24,8 +24,6 @@ MEMBER_DIGITS = 4
 HORIZONS = (800.0, 1000.0)
 # The answer's base counts as found by the data only if this share of the members has one too.
 BASE_SHARE = 2 / 3
-# A log that is fixed equals the ends of its interval, but for rounding.
-_ROUNDING = 1e-4
 _UNKNOWN = dict.fromkeys(("value", "low", "high"))
 
 
@@ -162,7 +160,7 @@ def of_findings(document: Document) -> Iterator[Notice]:
     if (comparison := document["log_comparison"]) is None:
         return
     vs30, time = comparison["vs30"], comparison["travel_time"]
-    if (document["start"]["file"] is None and time is None) or not _differs(vs30):
+    if (document["start"]["file"] is None and time is None) or not differs(vs30):
         return
     message = (
         f"The log has a Vs30 of {vs30['log']:.0f} m/s, and the fit {vs30['value']:.0f} m/s (90%: "
@@ -181,13 +179,6 @@ def of_findings(document: Document) -> Iterator[Notice]:
             "check it and the sensor's depth before you use either Vs30."
         )
     yield Notice("differs-from-log", message)
-
-
-def _differs(compared: Document) -> bool:
-    low, high = compared["low"], compared["high"]
-    return low is not None and not low * (1 - _ROUNDING) <= compared["log"] <= high * (
-        1 + _ROUNDING
-    )
 
 
 def _change(compared: Document, less: str, more: str) -> str:
