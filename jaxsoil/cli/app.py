@@ -11,7 +11,9 @@ import cyclopts
 from jaxsoil import __version__
 from jaxsoil.cli.batch import batch
 from jaxsoil.cli.cache import enable_compilation_cache
+from jaxsoil.cli.compare import compare
 from jaxsoil.cli.demo import demo
+from jaxsoil.cli.export import export
 from jaxsoil.cli.forward import convert, forward
 from jaxsoil.cli.invert import invert, report
 from jaxsoil.cli.records import hv, ratio, survey
@@ -20,7 +22,7 @@ from jaxsoil.errors import InputError
 
 BAD_INPUT = 2
 INTERRUPTED = 130
-COMMANDS = (demo, invert, batch, forward, ratio, hv, survey, report, convert)
+COMMANDS = (demo, invert, batch, forward, ratio, hv, survey, report, compare, export, convert)
 
 
 app = cyclopts.App(

@@ -47,7 +47,7 @@ def forward(
     refuse_overwriting(filter(None, [output]), [profile])
     asked = (curve or CurveOptions()).given()
     curves, notices = predict_curves(
-        profile, _reading(reading, n_relation), asked, frequency, points
+        profile, reading_options(reading, n_relation), asked, frequency, points
     )
     for notice in notices:
         warn(notice)
@@ -90,11 +90,11 @@ def convert(
 
     refuse_overwriting([output], [input])
     if to == "curve":
-        curves = read_curves(input, dinver_version=dinver_version, **_reading(reading, None))
+        curves = read_curves(input, dinver_version=dinver_version, **reading_options(reading, None))
         notices = [notice for curve in curves for notice in curve.notices]
         write_curve(output, curves)
     else:
-        model = read_ground(input, _reading(reading, n_relation))
+        model = read_ground(input, reading_options(reading, n_relation))
         notices = [*model.notices, *defaults_used(input, model.defaults)]
         with warnings.catch_warnings(record=True) as losses:
             warnings.simplefilter("always", UserWarning)
@@ -105,6 +105,6 @@ def convert(
     say(f"Wrote {output}")
 
 
-def _reading(reading: ReadingOptions | None, n_relation: str | None) -> dict[str, Any]:
+def reading_options(reading: ReadingOptions | None, n_relation: str | None) -> dict[str, Any]:
     options = (reading or ReadingOptions()).given()
     return options if n_relation is None else options | {"n_relation": n_relation}
