@@ -92,9 +92,9 @@ class _Start(_Profile):
 
 
 class _Estimate(Part):
-    value: Number
-    low: Number
-    high: Number
+    value: Place | None
+    low: Place | None
+    high: Place | None
 
 
 class _BestFit(Part):

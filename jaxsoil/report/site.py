@@ -184,7 +184,7 @@ def fit_figure(document: Document, units: Units = SI) -> Markup:
     figure = new_figure(9, height, layout=None)
     margins = {"top": 1 - 0.3 / height, "bottom": 0.5 / height, "hspace": 0.36, "wspace": 0.22}
     grid = figure.add_gridspec(rows, columns, left=0.075, right=0.98, **margins)
-    own = functools.partial(_draw_panel, document=document, units=units)
+    own = functools.partial(draw_panel, document=document, units=units)
     for place, curves in enumerate(panels.values()):
         cells = grid[place:] if place == len(panels) - 1 else grid[place]
         draw = kind_named(curves[0]["kind"]).draw or own
@@ -211,7 +211,7 @@ def _appearance(curve: Document) -> Appearance:
     return kind_named(curve["kind"]).appearance(curve["settings"])
 
 
-def _draw_panel(axes: Axes, curves: list[Document], document: Document, units: Units) -> None:
+def draw_panel(axes: Axes, curves: list[Document], document: Document, units: Units) -> None:
     is_velocity = _appearance(curves[0]).is_velocity
     curves = [_as_drawn(curve, units.scale if is_velocity else 1) for curve in curves]
     for number, curve in enumerate(curves):

@@ -11,7 +11,7 @@ import numpy as np
 from jaxsoil.documents import Document, differs, middle_depths, water_depth
 from jaxsoil.fields import poisson_from
 from jaxsoil.report.page import number
-from jaxsoil.report.units import Units
+from jaxsoil.report.units import SI, Units
 from jaxsoil.uncertainty.codes import CODES, SOFT_COVER
 
 # A share of the members below this is not told; it would round to 0%.
@@ -120,11 +120,10 @@ def reach_below_bed(document: Document, units: Units) -> str | None:
 
 
 def _depth_to_vs(document: Document, found: Document, units: Units) -> Line:
-    vs = f"{found['vs']:g} m/s" + f" or {units.scale * found['vs']:.0f} ft/s" * (units.scale != 1)
-    label, share = f"Depth to a Vs of {vs} ({units.length})", found["probability"]
+    label, share = f"Depth to a Vs of {found['vs']:g} m/s ({units.length})", found["probability"]
     reach = reach_below_bed(document, units)
-    within = f"within the {reach} {units.length} that the data see" if reach else "at any depth"
-    some = f"{share or 0:.0%} of the profiles reach it {within}"
+    within = f"within {reach} {units.length}" if reach else "at any depth"
+    some = f"{share or 0:.0%} of profiles reach it {within}"
     if found["value"] is None:
         if share is None or share < _TAIL:
             return Line(label, "not reached", "", within)
@@ -132,20 +131,24 @@ def _depth_to_vs(document: Document, found: Document, units: Units) -> Line:
     value = scaled(found["value"], units.scale)
     if found["low"] is not None and found["high"] is None:
         return Line(label, value, f"{scaled(found['low'], units.scale)} or deeper", some)
-    return Line(label, value, span(found, units.scale))
+    seen = [layer["vs"] for layer in layers(document, SI) if not layer["beyond"]]
+    is_lens = any(upper >= found["vs"] > lower for upper, lower in itertools.pairwise(seen))
+    return Line(label, value, span(found, units.scale), "slower ground lies below" * is_lens)
 
 
 def _resonance(document: Document, units: Units) -> Iterator[Line]:
     time, frequency = document["travel_time"], document["natural_frequency"]
     base, depth = document.get("base"), document["base_depth"]
     if "base" in document and base is None:
-        remark = "the data establish no base, or sharp contrast, to resonate on"
+        remark = "no clear base to resonate on"
         yield Line("Natural frequency (Hz)", "none", "", remark)
         return
+    remark = ""
     if depth is None:
         place = "the half-space"
     elif base is None or base["kind"] == "sensor":
-        place = f"the sensor at {units.scale * depth:.4g} {units.length}"
+        place = f"{units.scale * depth:.4g} {units.length}"
+        remark = "the depth of the sensor"
     else:
         place, bed = "the base", water_depth(document["profile"])
         below = {end: base[end] and base[end] - bed for end in ("low", "high")}
@@ -155,7 +158,8 @@ def _resonance(document: Document, units: Units) -> Iterator[Line]:
             span(below, units.scale),
             "the strongest impedance contrast",
         )
-    yield Line(f"S-wave travel time to {place} (ms)", scaled(time["value"], 1e3), span(time, 1e3))
+    milliseconds = scaled(time["value"], 1e3), span(time, 1e3)
+    yield Line(f"S-wave travel time to {place} (ms)", *milliseconds, remark)
     yield Line(f"Natural frequency above {place} (Hz)", number(frequency["value"]), span(frequency))
 
 

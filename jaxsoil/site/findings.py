@@ -22,8 +22,9 @@ LEVEL = 0.9
 MEMBER_DIGITS = 4
 # The depths to these velocities, in m/s, enter Eurocode 8 and ground-motion models.
 HORIZONS = (800.0, 1000.0)
-# The answer's base counts as found by the data only if this share of the members has one too.
-BASE_SHARE = 2 / 3
+# The answer's base counts as found by the data only if this share of the members has it too,
+# that is, has a base within this factor of its depth.
+BASE_SHARE, SAME_BASE = 2 / 3, 2.0
 _UNKNOWN = dict.fromkeys(("value", "low", "high"))
 
 
@@ -96,9 +97,12 @@ def interval(estimate: Document | None) -> Document:
 
 
 def _resonance(grounds: Grounds, sensor: float | None) -> Document:
-    bases = grounds.each(measures.base_depth, grounds.reach)
-    if sensor is not None:
-        bases = np.full_like(bases, sensor - grounds.bed)
+    if sensor is None:
+        own = measures.base_depth(grounds.batches[0], grounds.reach)[0]
+        deepest = np.minimum(SAME_BASE * own, grounds.reach)
+        bases = grounds.each(measures.base_depth, deepest, own / SAME_BASE)
+    else:
+        bases = grounds.each(lambda batch: np.full(len(batch.vs), sensor - grounds.bed))
     has_base = np.isfinite(bases)
     if not has_base[0] or has_base.mean() < BASE_SHARE:
         absent = dict.fromkeys(("base", "base_depth"))

@@ -16,8 +16,10 @@ from jaxsoil.pytrees import with_fields
 from jaxsoil.uncertainty.codes import CLASSES as CLASSES
 from jaxsoil.uncertainty.codes import CODES, ROCK, SOFT_COVER
 
-# Trial frequencies over the quarter-wave frequency, and the points of each finer scan.
-SCAN = (0.02, 10, 128)
+# Trial frequencies rise in steps of 5% from half the least that a peak can have. Nearly every peak
+# lies among the first few, so the rest are tried only if one does not.
+SCAN_START, SCAN_STEP, SCAN_POINTS = 0.5, 1.05, (24, 96)
+# The points of each finer scan.
 ZOOM_POINTS = 9
 ZOOMS = 6
 
@@ -77,8 +79,8 @@ def depth_to_vs(profiles: Profile, vs: float) -> np.ndarray:
     return np.min(np.where(reaches, tops, np.inf), axis=-1)
 
 
-def base_depth(profiles: Profile, reach: float) -> np.ndarray:
-    """The depth in m of each profile's strongest base above `reach`, or NaN where it has none.
+def base_depth(profiles: Profile, deepest: float, shallowest: float = 0) -> np.ndarray:
+    """The depth in m of each profile's strongest base between two depths, or NaN if it has none.
 
     The impedance of a range of depths is its mass over its travel time, so a thin stiff lens is no
     base, and it does not matter how the ground is cut into layers or where its half-space begins.
@@ -93,7 +95,7 @@ def base_depth(profiles: Profile, reach: float) -> np.ndarray:
     above, below = np.diff(mass, axis=0) / np.diff(time, axis=0)
     contrast = below / (mass[1] / time[1])
     is_base = (contrast >= BASE_CONTRAST) & (below >= BASE_STEP * above)
-    is_base &= (tops >= SHALLOWEST_BASE) & (tops <= reach)
+    is_base &= (tops >= max(shallowest, SHALLOWEST_BASE)) & (tops <= deepest)
     strongest = np.argmax(np.where(is_base, contrast * below / above, 0), axis=-1)[..., None]
     return np.where(is_base.any(axis=-1), np.take_along_axis(tops, strongest, -1)[..., 0], np.nan)
 
@@ -109,13 +111,23 @@ def first_peak(profiles: Profile, depths: np.ndarray) -> np.ndarray:
     """The lowest peak of surface/within in Hz, or NaN where there is none.
 
     It is the first minimum, below 1, of the motion at depth for a unit motion of the surface. A
-    scan about the quarter-wave frequency 1 / (4 travel time) finds it, and finer scans narrow it.
+    scan finds it, and finer scans narrow it. The scan starts from Dunkerley's lower bound, by which
+    1 / omega^2 is at most the integral over depth of the mass above over the shear modulus.
     """
-    time = travel_time(profiles, depths)[:, None]
-    scan = np.geomspace(*SCAN) / (4 * np.where(time > 0, time, 1))
-    motion = _motion_at_depth(profiles, depths, scan)
-    inner = motion[:, 1:-1]
-    lowest = (inner < motion[:, :-2]) & (inner <= motion[:, 2:]) & (inner < 1)
+    thickness, density = _thickness_above(profiles, depths), np.asarray(profiles.density)
+    mass = np.cumsum(density * thickness, axis=-1) - density * thickness / 2
+    bound = np.sum(mass * thickness / (density * np.asarray(profiles.vs) ** 2), axis=-1)[:, None]
+    start = SCAN_START / (2 * np.pi * np.sqrt(np.where(bound > 0, bound, 1)))
+
+    def scanned(points: int) -> tuple[np.ndarray, np.ndarray]:
+        scan = start * SCAN_STEP ** np.arange(points)
+        motion = _motion_at_depth(profiles, depths, scan)
+        inner = motion[:, 1:-1]
+        return scan, (inner < motion[:, :-2]) & (inner <= motion[:, 2:]) & (inner < 1)
+
+    scan, lowest = scanned(SCAN_POINTS[0])
+    if not lowest.any(axis=1)[bound[:, 0] > 0].all():
+        scan, lowest = scanned(SCAN_POINTS[1])
     rows = np.arange(len(scan))
     first = np.argmax(lowest, axis=1) + 1
     peak, reach = scan[rows, first], scan[rows, first + 1] - scan[rows, first]

@@ -50,3 +50,35 @@ def test_an_elastic_layer_rings_at_a_quarter_wave_and_no_layer_does_not_ring():
 def test_site_classes(thickness, vs, eurocode8, nehrp):
     ground = js.Profile(thickness, vs)
     assert (site_class(ground), site_class(ground, "nehrp")) == (eurocode8, nehrp)
+
+
+def test_asce_7_22_goes_by_feet():
+    limits = np.array([500, 700, 1000, 1450, 2100, 3000, 5000])
+    letters = ["E", "DE", "D", "CD", "C", "BC", "B", "A"]
+    for more, expected in ((0, letters[:-1]), (0.01, letters[1:])):
+        vs = np.repeat(0.3048 * (limits[:, None] + more), 2, axis=1)
+        assert site_class(js.Profile(np.full((7, 1), 7), vs), "asce7_22").tolist() == expected
+    # Vs30 is 997 ft/s, but the last 0.48 m of the 100 ft bring the mean to 1008 ft/s.
+    assert site_class(js.Profile([30], [304, 900]), "asce7_22") == "CD"
+
+
+EDGES = np.geomspace(1, 60, 14)
+
+
+@pytest.mark.parametrize(
+    ("thickness", "vs", "base"),
+    [
+        ([10], [150, 400], 10),
+        ([10], [150, 250], np.nan),
+        ([], [300], np.nan),
+        ([1, 33], [110, 250, 300], np.nan),
+        ([10, 0.5], [150, 1500, 160], np.nan),
+        ([4, 36], [100, 250, 1200], 40),
+        ([16, 2, 10], [180, 300, 800, 850], 18),
+        ([70], [150, 900], np.nan),
+        (np.diff(EDGES, prepend=0), 90 * np.append(EDGES, 82) ** 0.6, np.nan),
+    ],
+    ids=["sharp", "weak", "bare", "topsoil", "lens", "two", "blurred", "too deep", "gradient"],
+)
+def test_only_a_real_contrast_is_a_base(thickness, vs, base):
+    np.testing.assert_equal(measures.base_depth(js.Profile(thickness, vs), 60), base)
