@@ -50,7 +50,7 @@ def invert(
             output /= FAILED_FOLDER
         stage("Drawing the report")
         written = write_results(output, document, feet=feet)
-    _summarise(document, feet)
+    summarise(document, feet)
     for path in reversed(written):
         say(f"Wrote {path}")
     if not document["usable"]:
@@ -104,7 +104,7 @@ def _prepare(output: Path, inputs: list[Path]) -> None:
             raise InputError(f"{path} cannot be written: a folder has that name")
 
 
-def _summarise(document: dict[str, Any], feet: bool) -> None:
+def summarise(document: dict[str, Any], feet: bool) -> None:
     from jaxsoil.report import site_tables as tables
     from jaxsoil.report.units import units_for
 
@@ -116,10 +116,10 @@ def _summarise(document: dict[str, Any], feet: bool) -> None:
     units, answer = units_for(feet), tables.answer_name(document)
     top, vs = f"top ({units.length})", f"Vs ({units.velocity})"
     say(f"  {top}  {vs}" + "  90% range" * bool(document["uncertainty"]))
-    layers = tables.layers(document, units)
-    for layer in layers:
+    for layer in tables.layers(document, units):
         remark = layer["range"] if layer["vs"] else "water"
         say(f"  {layer['top']:>{len(top)}}  {layer['vs']:{len(vs)}.0f}  {remark}".rstrip())
     vs30, interval = tables.mean_vs(document, "vs30", units)
-    interval = f" (90%: {interval})" * bool(interval) + " from the bed" * (layers[0]["vs"] == 0)
+    interval = f" (90%: {interval})" if interval else ""
+    interval += " from the bed" * (document["profile"]["vs"][0] == 0)
     say(f"Vs30 {vs30} {units.velocity}{interval}, misfit {document['misfit']:.3g} ({answer})")

@@ -25,7 +25,7 @@ HORIZONS = (800.0, 1000.0)
 # The answer's base counts as found by the data only if this share of the members has it too,
 # that is, has a base within this factor of its depth.
 BASE_SHARE, SAME_BASE = 2 / 3, 2.0
-_UNKNOWN = dict.fromkeys(("value", "low", "high"))
+_UNKNOWN: Document = dict.fromkeys(("value", "low", "high"))
 
 
 class Grounds:
@@ -105,8 +105,8 @@ def _resonance(grounds: Grounds, sensor: float | None) -> Document:
         bases = grounds.each(lambda batch: np.full(len(batch.vs), sensor - grounds.bed))
     has_base = np.isfinite(bases)
     if not has_base[0] or has_base.mean() < BASE_SHARE:
-        absent = dict.fromkeys(("base", "base_depth"))
-        return absent | dict.fromkeys(("travel_time", "natural_frequency"), _UNKNOWN)
+        absent = {"base": None, "base_depth": None}
+        return absent | {"travel_time": _UNKNOWN, "natural_frequency": _UNKNOWN}
     depths = np.split(np.nan_to_num(bases), [1])
 
     def above_base(measure: Any) -> Document:
@@ -209,7 +209,9 @@ def _kept(given: Mapping[str, Any]) -> tuple[dict[str, np.ndarray], np.ndarray]:
 def _band(document: Document, members: Ensemble, summary: Document) -> Document:
     """The band also has a point in each layer of the answer, for the report's table."""
     profile = document["profile"]
-    middles = middle_depths(profile, document["depth_of_investigation"])[profile["vs"] > 0]
+    middles = middle_depths(profile, document["depth_of_investigation"])[
+        np.asarray(profile["vs"]) > 0
+    ]
     depth = np.union1d(summary["vs"]["depth"], middles)
     band = zip(("vs_low", "vs_median", "vs_high"), members.vs_band(depth, LEVEL), strict=True)
     kept = {key: summary[key] for key in ("members", "varied", "noise")}
@@ -223,7 +225,7 @@ def stored_members(profiles: Profile) -> list[Document]:
     for name, values in fields.items():
         own = kept[:, : values.shape[1]]
         numbers, ends = _rounded(values[own]), np.cumsum(own.sum(axis=1)).tolist()
-        numbers = np.where(np.isfinite(numbers), numbers.astype(object), None).tolist()
+        numbers = np.where(np.isfinite(numbers), numbers, np.array(None)).tolist()
         columns[name] = [numbers[a:b] for a, b in itertools.pairwise([0, *ends])]
     return Plain(
         dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)

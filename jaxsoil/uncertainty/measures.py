@@ -126,7 +126,7 @@ def first_peak(profiles: Profile, depths: np.ndarray) -> np.ndarray:
         return scan, (inner < motion[:, :-2]) & (inner <= motion[:, 2:]) & (inner < 1)
 
     scan, lowest = scanned(SCAN_POINTS[0])
-    if not lowest.any(axis=1)[bound[:, 0] > 0].all():
+    if not lowest[bound[:, 0] > 0].any(axis=1).all():
         scan, lowest = scanned(SCAN_POINTS[1])
     rows = np.arange(len(scan))
     first = np.argmax(lowest, axis=1) + 1

@@ -7,6 +7,7 @@ import pytest
 from jaxsoil.batch.naming import Entry
 from jaxsoil.batch.store import earlier_outcome, summary_text
 from jaxsoil.cli import main
+from jaxsoil.cli.invert import summarise
 from jaxsoil.io import read_model
 from jaxsoil.report import site_report, site_tables
 from jaxsoil.report.page import new_figure, number, style
@@ -213,6 +214,16 @@ def test_feet_reach_the_report_and_the_table_but_not_the_result(typical, tmp_pat
     assert not re.search(r"\(m\)|\(m/s\)|kg/m", text.partition("Assumptions")[0])
     assert main(["report", str(tmp_path), "--feet", "-o", str(tmp_path / "again.html")]) == 0
     assert (tmp_path / "again.html").read_text("utf-8") == page
+
+
+def test_the_terminal_summary_in_feet(typical, capsys):
+    typical["profile"] |= {"thickness": [3.048, 6.096, 21.336], "vs": [152.4, 304.8, 400, 900]}
+    typical["vs30"] = {"value": 304.8, "low": 274.32, "high": 335.28}
+    summarise(typical, feet=True)
+    lines = [line.split() for line in capsys.readouterr().out.splitlines()]
+    assert lines[1][:4] == ["top", "(ft)", "Vs", "(ft/s)"]
+    assert [line[:2] for line in lines[2:4]] == [["0.0", "500"], ["10.0", "1000"]]
+    assert " ".join(lines[-1]).startswith("Vs30 1000 ft/s (90%: 900 to 1100), misfit")
 
 
 def test_a_batch_that_resumes_in_other_units_writes_its_files_again(typical, tmp_path):
