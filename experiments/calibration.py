@@ -1,13 +1,21 @@
-"""How often the default 90% intervals hold the truth, on synthetic sites.
+"""How often the default 90% intervals hold the truth, on synthetic sites and on measured logs.
 
 Each site's curve is written to a file and fitted as `jaxsoil invert` would fit it. The inversion is
-told nothing of the layering, the Poisson ratios, the densities or Q.
+told nothing of the layering, the Poisson ratios, the water table, the densities or Q.
 
-    python experiments/calibration.py dispersion borehole --sites 200 --seed 2
+    python experiments/calibration.py dispersion borehole --sites 200
+    python experiments/calibration.py logs logs-passive --logs LOGS.json
+
+The logs are a JSON list, each with `thickness` in m and `vs` in m/s. With seed 1 the first, third
+and so on are taken, which served for tuning; with any other seed, the rest.
 """
 
 import argparse
+import collections
+import itertools
+import json
 import tempfile
+import time
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,11 +23,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import jaxsoil as js
-from jaxsoil.automatic import simplest_adequate
-from jaxsoil.site import load_site
+from jaxsoil.fields import vp_from
+from jaxsoil.site import load_site, result_document, solve_site
 
-# Every true ground is padded to this many materials, so that one program predicts them all.
-MATERIALS = 9
 BAND_DEPTHS = np.array([2.0, 5.0, 10.0, 20.0, 28.0])
 
 
@@ -32,9 +38,20 @@ class Study(NamedTuple):
     correlation: float = 0.0
     smoothing: float | None = None
     longest_wavelength: tuple[float, float] = (60, 120)
+    shortest_wavelength: tuple[float, float] = (2, 2)
+    from_logs: bool = False
 
 
 STUDIES = {
+    "logs": Study(
+        "phase-velocity", longest_wavelength=(60, 90), shortest_wavelength=(2, 3), from_logs=True
+    ),
+    "logs-passive": Study(
+        "phase-velocity",
+        longest_wavelength=(300, 600),
+        shortest_wavelength=(60, 90),
+        from_logs=True,
+    ),
     "dispersion": Study("phase-velocity"),
     "borehole": Study("spectral-ratio"),
     "dispersion-correlated": Study("phase-velocity", correlation=0.5),
@@ -54,6 +71,9 @@ class Outcome(NamedTuple):
     held: dict[str, float]
     class_probability: float
     class_is_right: bool
+    warnings: list[str]
+    vp_is_possible: bool
+    seconds: float
 
 
 def random_ground(rng: np.random.Generator) -> js.Profile:
@@ -74,9 +94,29 @@ def random_ground(rng: np.random.Generator) -> js.Profile:
     vp = np.where(wet, np.maximum(vp, 1500), vp)
     density = 1850 + 220 * np.log(vs / 250) + rng.normal(0, 60, layers + 1)
     q = vs / 12 * np.exp(rng.normal(0, 0.3, layers + 1))
-    source = np.minimum(np.arange(MATERIALS), layers)
-    thickness = np.append(thickness, np.ones(MATERIALS - 1 - layers))
-    return js.Profile(thickness, vs[source], density[source], vp=vp[source], q=q[source])
+    return padded(thickness, vs=vs, density=density, vp=vp, q=q)
+
+
+def logged_ground(log: dict[str, Any], rng: np.random.Generator) -> js.Profile:
+    """A measured Vs, with a drawn water table, Poisson ratios and densities."""
+    water_table = 6 * np.exp(1.2 * rng.normal())
+    own = np.cumsum([0, *log["thickness"]])
+    tops = np.union1d(own, water_table)
+    vs = np.asarray(log["vs"])[np.searchsorted(own, tops, "right") - 1]
+    poisson = np.clip(rng.uniform(0.25, 0.38) + rng.normal(0, 0.03, vs.size), 0.15, 0.45)
+    vp = vp_from(vs, poisson)
+    vp = np.where(tops >= water_table, np.maximum(vp, np.hypot(1450, 1.6 * vs)), vp)
+    density = 1850 + 220 * np.log(vs / 250) + rng.normal(0, 60, vs.size)
+    return padded(np.diff(tops), vs=vs, density=density, vp=vp)
+
+
+def padded(thickness: np.ndarray, **fields: np.ndarray) -> js.Profile:
+    """With the half-space repeated up to one of a few lengths, which share compiled programs."""
+    layers = thickness.size
+    materials = next(count for count in (9, 24, 96, layers + 1) if count > layers)
+    source = np.minimum(np.arange(materials), layers)
+    thickness = np.append(thickness, np.ones(materials - 1 - layers))
+    return js.Profile(thickness, **{name: values[source] for name, values in fields.items()})
 
 
 def true_curve(study: Study, ground: js.Profile, rng: np.random.Generator) -> Any:
@@ -85,15 +125,20 @@ def true_curve(study: Study, ground: js.Profile, rng: np.random.Generator) -> An
         frequency, depth = np.geomspace(0.5, 20, 128), round(rng.uniform(40, 100))
         ratio = js.SpectralRatio(frequency, depths=(0, depth), smoothing=study.smoothing)(ground)
         return frequency, np.asarray(ratio), {"depths": f"0, {depth}"}
-    dense = np.geomspace(0.7, 200, 30)
-    wanted = np.geomspace(rng.uniform(*study.longest_wavelength), 2, 30)
-    for _ in range(2):
+    dense = np.geomspace(0.3, 400, 30)
+    ends = (rng.uniform(*study.longest_wavelength), rng.uniform(*study.shortest_wavelength))
+    for _ in range(3):
         velocity = np.asarray(js.PhaseVelocity(dense)(ground))
-        dense = np.exp(np.interp(-np.log(wanted), np.log(dense / velocity), np.log(dense)))
+        if (exists := np.isfinite(velocity)).sum() < 5:
+            return None
+        along = np.log(dense / velocity)[exists], np.log(dense)[exists]
+        dense = np.exp(np.interp(-np.log(np.geomspace(*ends, 30)), *along))
     observable = js.PhaseVelocity(dense)
-    if not np.all(observable.recordable(ground)):
+    # Under a stiff crust the short waves may be trapped, and a survey would lack them.
+    picked = np.asarray(observable.recordable(ground)) & (np.diff(dense, prepend=0) > 0)
+    if picked.sum() < 20:
         return None
-    return dense, np.asarray(observable(ground)), {}
+    return dense[picked], np.asarray(observable(ground))[picked], {}
 
 
 def errors(study: Study, frequency: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -105,11 +150,13 @@ def errors(study: Study, frequency: np.ndarray, rng: np.random.Generator) -> np.
     return study.noise * np.linalg.cholesky(covariance) @ white
 
 
-def sites(study: Study, seed: int, folder: Path) -> Iterator[tuple[js.Profile, Path]]:
+def sites(
+    study: Study, seed: int, folder: Path, logs: list[Any]
+) -> Iterator[tuple[js.Profile, Path]]:
     """True grounds without end, each with the file of its noisy curve."""
     rng = np.random.default_rng(seed)
-    while True:
-        ground = random_ground(rng)
+    for log in itertools.cycle(logs[seed != 1 :: 2] if study.from_logs else [None]):
+        ground = random_ground(rng) if log is None else logged_ground(log, rng)
         if (curve := true_curve(study, ground, rng)) is None:
             continue
         frequency, values, metadata = curve
@@ -122,35 +169,45 @@ def sites(study: Study, seed: int, folder: Path) -> Iterator[tuple[js.Profile, P
         yield ground, path
 
 
+def invert(path: Path, settings: dict[str, Any] | None = None) -> dict[str, Any]:
+    """What `jaxsoil invert` would write as result.json."""
+    site = load_site(path, overrides=settings)
+    return result_document(site, solve_site(site))
+
+
 def appraise(study: Study, ground: js.Profile, path: Path) -> Outcome:
     settings = {}
     if study.kind == "spectral-ratio":
         settings["data"] = {"smoothing": study.smoothing or False}
-    site = load_site(path, overrides=settings)
-    results = [js.invert(problem, site.solver) for problem in site.problems]
-    chosen = simplest_adequate(results)
-    members = js.uncertainty.ensemble(site.problems[chosen], results[chosen])
-    summary = members.summary()
+    began = time.process_time()
+    result = invert(path, settings)
+    seconds = time.process_time() - began
 
     truths = {"vs30": ground.vs30}
-    if (depth := summary["travel_time"]["depth"]) is not None:
-        truths["travel_time"] = ground.travel_time(depth)
-        truths["natural_frequency"] = js.natural_frequency(ground, depth)
-    held = {
-        n: float(summary[n]["low"] <= float(v) <= summary[n]["high"]) for n, v in truths.items()
-    }
-    low, _, high = members.vs_band(BAND_DEPTHS)
-    vs = np.asarray(ground.at_depth(BAND_DEPTHS))
+    if study.kind == "spectral-ratio":
+        truths["travel_time"] = ground.travel_time(result["base_depth"])
+        truths["natural_frequency"] = js.natural_frequency(ground, result["base_depth"])
+    held = {n: float(result[n]["low"] <= float(v) <= result[n]["high"]) for n, v in truths.items()}
+    band, vs = result["uncertainty"], np.asarray(ground.at_depth(BAND_DEPTHS))
+    low, high = (np.interp(BAND_DEPTHS, band["depth"], band[end]) for end in ("vs_low", "vs_high"))
     for z, inside in zip(BAND_DEPTHS, (low <= vs) & (vs <= high), strict=True):
         held[f"Vs at {z:g} m"] = float(inside)
-    classes = summary["site_class"]["eurocode8"]
-    right = classes["class"] == js.uncertainty.site_class(ground)
-    return Outcome(float(ground.vs30), summary["vs30"], held, classes["probability"], bool(right))
+    classes, profile = result["site_class"]["eurocode8"], result["profile"]
+    return Outcome(
+        float(ground.vs30),
+        result["vs30"],
+        held,
+        classes["probabilities"][classes["value"]],
+        bool(classes["value"] == js.uncertainty.site_class(ground)),
+        [warning["code"] for warning in result["warnings"]],
+        bool(np.all(profile["vp"] <= np.maximum(2200, 3 * np.array(profile["vs"])))),
+        seconds,
+    )
 
 
-def run(study: Study, count: int, seed: int) -> list[Outcome]:
+def run(study: Study, count: int, seed: int, logs: Path | None = None) -> list[Outcome]:
     with tempfile.TemporaryDirectory() as folder:
-        cases = sites(study, seed, Path(folder))
+        cases = sites(study, seed, Path(folder), json.loads(logs.read_text()) if logs else [])
         return [appraise(study, *next(cases)) for _ in range(count)]
 
 
@@ -166,12 +223,14 @@ def report(name: str, outcomes: list[Outcome]) -> None:
     for quantity in outcomes[0].held:
         print(f"  {quantity:18} held at {np.mean([o.held[quantity] for o in outcomes]):.1%}")
     print(f"  true Vs30 above the interval at {above:.1%}, below at {below:.1%}")
-    print(
-        f"  median half-width {np.median(half_widths(outcomes)):.1%}, best fit's error {error:.1%}"
-    )
+    print(f"  median half-width {np.median(half_widths(outcomes)):.1%}, error {error:.1%}")
     stated = np.mean([o.class_probability for o in outcomes])
     right = np.mean([o.class_is_right for o in outcomes])
-    print(f"  Eurocode 8 class: mean probability {stated:.1%}, right at {right:.1%}", flush=True)
+    print(f"  Eurocode 8 class: mean probability {stated:.1%}, right at {right:.1%}")
+    codes = collections.Counter(code for o in outcomes for code in set(o.warnings))
+    print(f"  warned at {np.mean([bool(o.warnings) for o in outcomes]):.1%}: {dict(codes)}")
+    print(f"  an impossible Vp at {sum(not o.vp_is_possible for o in outcomes)}")
+    print(f"  median CPU time {np.median([o.seconds for o in outcomes]):.2f} s", flush=True)
 
 
 def main() -> None:
@@ -179,9 +238,12 @@ def main() -> None:
     parser.add_argument("studies", nargs="+", choices=STUDIES)
     parser.add_argument("--sites", type=int, default=200)
     parser.add_argument("--seed", type=int, default=2, help="seed 1 was used for tuning")
+    parser.add_argument("--logs", type=Path, help="measured profiles, for the studies of logs")
     arguments = parser.parse_args()
+    if not arguments.logs and any(STUDIES[name].from_logs for name in arguments.studies):
+        parser.error("a study of logs needs --logs")
     for name in arguments.studies:
-        report(name, run(STUDIES[name], arguments.sites, arguments.seed))
+        report(name, run(STUDIES[name], arguments.sites, arguments.seed, arguments.logs))
 
 
 if __name__ == "__main__":

@@ -36,6 +36,7 @@ from .parallel.many import invert_many as invert_many
 from .parameters.bounds import Free as Free
 from .parameters.latent import Latent as Latent
 from .parameters.layered import Parameters as Parameters
+from .parameters.soil import SoilPrior as SoilPrior
 from .physics.n_value import vs_japan_road as vs_japan_road
 from .physics.n_value import vs_ohta_goto as vs_ohta_goto
 from .problem import Problem as Problem

@@ -80,14 +80,14 @@ class CurveOptions(_Options):
 @_with_flags(
     *_keys("profile", ("layers", "poisson", "density", "water_table"), _GROUND),
     *_keys("data", (*_OF_CURVE, "sigma"), _CURVE),
-    *_keys("search", ("seed", "solver", "prior", "uncertainty"), _SEARCH),
+    *_keys("search", ("seed", "solver", "prior", "uncertainty", "screen"), _SEARCH),
     *_keys("data", (*READING_KEYS, "dinver_version"), _READING),
 )
 class SiteOptions(_Options):
     profile: Annotated[Path | None, Parameter(group=_GROUND)] = None
     """A log or an earlier result.json to start from; without one, the data give the start."""
     reversals: Annotated[bool | None, Parameter(group=_GROUND)] = None
-    """Whether Vs may fall with depth; by default only if the data call for it."""
+    """Whether Vs may fall with depth; by default it may."""
 
     def overrides(self) -> dict[str, Any]:
         """The flags in the form of a site file, for `load_site`."""

@@ -25,6 +25,8 @@ DEFAULT_VELOCITY_SIGMA = "5%"
 DEFAULT_RATIO_SIGMA = "20%"
 # Layers that take less of a cycle than this at the highest frequency leave no trace in a curve.
 _LEAST_CYCLES = 0.01
+# Picks of unknown mode are fitted with modes 0 to 3, which a rough count may put this high.
+_HIGHEST_TOLD = 5
 
 
 class Measurement(NamedTuple):
@@ -158,7 +160,7 @@ def read_file(path: str, quantity: str | None, entry: Any, provenance: Provenanc
             f"`model` option, such as {quoted(next(iter(models)))}"
         )
     if entry.mode is None:
-        curves = _of_known_mode(curves, provenance, path)
+        curves = _within_modes(curves, getattr(entry, "highest_mode", None), provenance, path)
     for curve in curves:
         provenance.pass_on(curve.notices, path)
     return curves
@@ -174,17 +176,36 @@ def _require_distinct(path: str, by_mode: list[list[Curve]]) -> None:
         )
 
 
-def _of_known_mode(curves: list[Curve], provenance: Provenance, path: str) -> list[Curve]:
-    known = [curve for curve in curves if curve.mode is not None]
-    left = sum(len(c) for c in curves if c.mode is None and c.wave is not None)
-    if not known or not left:
+def _within_modes(
+    curves: list[Curve], highest: int | None, provenance: Provenance, path: str
+) -> list[Curve]:
+    """Without the picks of unknown mode, if they are too many modes up to be told apart."""
+    unknown = [curve for curve in curves if curve.mode is None and curve.wave is not None]
+    first = next((curve for curve in curves if curve.mode == 0), None)
+    if not unknown or first is None or highest is not None:
         return curves
+    is_phase = all(curve.kind == "phase-velocity" for curve in (first, *unknown))
+    modes = np.concatenate([_rough_modes(first, curve) for curve in unknown])
+    if is_phase and np.mean(modes > _HIGHEST_TOLD) < 0.05:
+        return curves
+    reason = (
+        f"they seem to reach about mode {modes.max():.0f}" if is_phase else "no mode is nearest"
+    )
     provenance.warn(
         "unknown-mode-left-out",
-        f"{provenance.name_of(path)}: {left} picks of unknown mode were left out; "
-        'set `mode` to "all" to fit each with the nearest mode.',
+        f"{provenance.name_of(path)}: {modes.size} picks of unknown mode were left out, since "
+        f'{reason}. To fit each with the nearest mode, set `mode` to "all", and `highest_mode`.',
     )
     return [curve for curve in curves if curve.mode is not None or curve.wave is None]
+
+
+def _rough_modes(fundamental: Curve, picks: Curve) -> np.ndarray:
+    """The half cycles of an S wave above where it turns, in ground read off mode 0."""
+    wavelength = fundamental.value / fundamental.frequency
+    order = np.argsort(wavelength)
+    thickness, vs = np.diff(wavelength[order], prepend=0) / 2.5, 1.08 * fundamental.value[order]
+    vertical = np.sqrt(np.clip(vs**-2 - picks.value[:, None] ** -2, 0, None))
+    return 2 * picks.frequency * (vertical @ thickness)
 
 
 def _within_band(

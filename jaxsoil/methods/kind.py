@@ -21,6 +21,10 @@ if TYPE_CHECKING:
 # An observable's arguments, as result.json stores them.
 Settings = dict[str, Any]
 
+# For each point of a curve None, OUTLIER if it is left out, or JUMP if it lies on the next mode.
+Flags = np.ndarray
+OUTLIER, JUMP = "outlier", "mode-jump"
+
 FEWEST_POINTS = 5
 
 
@@ -42,7 +46,8 @@ class Start(NamedTuple):
 
     `source` ends the sentence "The start and bounds follow from". `may_reverse` asks for two fits,
     with Vs in order and without. `vs_prior` is the default prior's spread of ln Vs about the start,
-    where the data need that help.
+    where the data need that help. `thin` gives the start for the soil's prior, if that is another,
+    for a number of materials or None.
     """
 
     fields: dict[str, Any]
@@ -51,6 +56,7 @@ class Start(NamedTuple):
     may_reverse: bool = False
     vs_prior: float = np.inf
     penalties: tuple[Callable, ...] = ()
+    thin: "Callable[[int | None], Start] | None" = None
 
 
 class Appearance(NamedTuple):
@@ -103,6 +109,25 @@ class Kind:
 
     def check(self, term: Term, limits: "Limits", provenance: Provenance) -> None:
         """Refuses, before any search, data that no ground within the limits can give."""
+
+    def suspects(self, term: Term) -> list[Flags]:
+        """Ways to read the term's points, each doubting more than the last, for a fit to judge."""
+        return [np.full(term.data.frequency.size, None, object)]
+
+    def on_next_mode(self, term: Term, jumped: np.ndarray) -> Term:
+        """The term with a second row, which takes the points that `suspects` marked JUMP."""
+        raise NotImplementedError
+
+    def blind_depth(self, curve: Mapping[str, Any]) -> float:
+        """The depth in m above which an entry of the result's `data` tells no layers apart."""
+        return 0.0
+
+    def error_shape(self, term: Term, frequency: np.ndarray, misfit: float) -> np.ndarray | None:
+        """The errors' covariance over sigma's square, at these frequencies, for the typical ground.
+
+        `misfit` is the best fit's. None leaves it to the ensemble, which infers it.
+        """
+        return None
 
     def stack_key(self, term: Term) -> Hashable:
         """Terms with the same key, unless it is None, are offered to `stack` together."""

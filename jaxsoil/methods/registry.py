@@ -92,12 +92,6 @@ def derive_start(terms: list[Term], materials: int | None, provenance: Provenanc
     for kind in KINDS.values():
         shared = [term for term in terms if type(KINDS[term.kind]).start is type(kind).start]
         if shared and (start := kind.start(shared, materials, provenance)):
-            layers = start.fields["thickness"].size
-            provenance.assume(
-                f"No profile was given, so the ground is taken as {layers} layer"
-                f"{'s' * (layers != 1)} over a half-space, with a start and bounds that follow "
-                f"from {start.source}."
-            )
             return start
     kind = KINDS[terms[0].kind]
     alone = ", ".join(filter(None, [f"{kind.name} alone", kind.why_no_start]))

@@ -13,6 +13,7 @@ from jaxsoil.checks import as_numbers, is_traced, require
 from jaxsoil.errors import InputError, require_choice
 from jaxsoil.fields import FIELDS
 from jaxsoil.profile import Profile
+from jaxsoil.pytrees import with_fields
 
 SATURATED_VP = 1500.0
 # Just above sqrt(4/3), below which a solid cannot exist.
@@ -202,6 +203,14 @@ def _check_start(unknown: Unknown) -> None:
         )
 
 
+class Refined(NamedTuple):
+    """A ground with more interfaces; each material's source, and its density's factor."""
+
+    profile: Profile
+    source: Any
+    density_factor: Any
+
+
 class Layout(eqx.Module):
     """Builds one profile from the values of the unknowns. An index of -1 keeps the start."""
 
@@ -233,11 +242,24 @@ class Layout(eqx.Module):
         }
 
     def __call__(self, values: Float[Array, " unknown"]) -> Profile:
+        return self.completed(self.frame(values), values)
+
+    def frame(self, values: Float[Array, " unknown"]) -> Profile:
+        """The layers as they are set, which an ensemble may refine before it completes them."""
         fields = self.fill(values)
         if "vp" in self.index:
             fields["vp"] = jnp.maximum(fields["vp"], LEAST_VP_OVER_VS * fields["vs"])
-        profile = Profile(**fields)
-        return profile if self.water_table is None else saturated(profile, self.water_table)
+        return Profile(**fields)
+
+    def completed(self, frame: Profile, values: Array, refined: Refined | None = None) -> Profile:
+        """The frame, or its refinement, with what follows: densities, and the water table."""
+        ground, _, density_factor = refined or (frame, None, 1)
+        density = self.densities(ground.density, ground.vs) * density_factor
+        ground = with_fields(ground, density=density)
+        return ground if self.water_table is None else saturated(ground, self.water_table)
+
+    def densities(self, given: Any, vs: Any) -> Any:
+        return given
 
 
 def saturated(profile: Profile, water_table: Any) -> Profile:

@@ -241,3 +241,9 @@ def with_added(
         return parameters
     own = jax.tree.map(lambda column: column[: parameters._own_size], parameters.unknowns)
     return with_fields(parameters, unknowns=in_a_row([own, *tables]), added=tuple(names))
+
+
+def levels(parameters: Parametrisation, values: Any, xp: Any = jnp) -> Any:
+    """The unknowns on the scale of their prior: the logarithm, except of a signed field."""
+    signed = xp.broadcast_to(parameters.unknowns.signed, values.shape)
+    return xp.where(signed, values, xp.log(xp.where(signed, 1, values)))

@@ -1,4 +1,5 @@
 from .describing import result_document as result_document
+from .exporting import write_soil_columns as write_soil_columns
 from .loading import Site as Site
 from .loading import load_site as load_site
 from .solving import Solution as Solution

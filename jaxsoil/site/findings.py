@@ -16,7 +16,7 @@ from jaxsoil.reach import sensor_depth
 from jaxsoil.site.loading import Site
 from jaxsoil.uncertainty import Ensemble, measures, site_class
 from jaxsoil.uncertainty.codes import CODES
-from jaxsoil.uncertainty.summary import _interval
+from jaxsoil.uncertainty.summary import interval_of
 
 LEVEL = 0.9
 MEMBER_DIGITS = 4
@@ -88,7 +88,7 @@ def of_grounds(grounds: Grounds, sensor: float | None) -> Document:
 
 def _estimate(values: np.ndarray) -> Document:
     """The first value, and the interval of the others that are finite."""
-    estimate = _interval(values[0], values[1:], LEVEL)
+    estimate = interval_of(values[0], values[1:], LEVEL)
     return {key: estimate[key] for key in _UNKNOWN}
 
 

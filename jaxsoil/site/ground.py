@@ -17,6 +17,7 @@ from jaxsoil.methods.kind import Start, Term
 from jaxsoil.methods.registry import KINDS, derive_start
 from jaxsoil.methods.values import READING_KEYS
 from jaxsoil.parameters.layered import Parameters
+from jaxsoil.parameters.soil import SoilPrior
 from jaxsoil.penalties import Reference, Smoothness
 from jaxsoil.problem import Penalty
 from jaxsoil.profile import Profile
@@ -38,11 +39,25 @@ Fields = dict[str, np.ndarray]
 
 
 class Ground(NamedTuple):
-    """The parameters to try, simplest first. `origin` is "given", "bounds" or "derived"."""
+    """The parameters to try, simplest first. `origin` is "given", "bounds" or "derived".
+
+    `source` is what a derived start follows from, and `soil` the parameters of the typical ground.
+    """
 
     candidates: list[Parameters]
     origin: str
     penalties: tuple[Penalty, ...]
+    source: str
+    soil: Parameters | None
+
+
+class _Frame(NamedTuple):
+    """All that makes `Parameters`, but for the order of Vs."""
+
+    fields: Fields
+    free: Freedom
+    materials: int | None
+    prior: Any
 
 
 def site_ground(site: SiteFile, terms: list[Term], provenance: Provenance) -> Ground:
@@ -56,18 +71,39 @@ def site_ground(site: SiteFile, terms: list[Term], provenance: Provenance) -> Gr
     )
     usual = {} if any(asked.values()) else _usual_freedom(given, terms, origin)
     provenance.defaults |= {f"free.{name}": v for name, v in usual.items() if name not in asked}
-    fields, free, orders = given, usual | asked, [increasing or False]
-    prior, penalties = _prior(site, given), ()
-    if origin == "derived":
-        guess = derive_start(terms, materials, provenance)
-        prior, penalties = _prior(site, given, guess.vs_prior), guess.penalties
-        materials = guess.fields["vs"].size
+    stated = frame = _Frame(given, usual | asked, materials, _prior(site, given))
+    orders, guess = [increasing or False], None
+
+    def guessed(start: Start) -> _Frame:
         with within("free"):
-            fields, free = _with_guess(guess, given, free, felt_by(terms))
+            fields, free = _with_guess(start, given, stated.free, felt_by(terms))
+        return _Frame(fields, free, start.fields["vs"].size, _prior(site, given, start.vs_prior))
+
+    if origin == "derived":
+        frame = guessed(guess := derive_start(terms, materials, provenance))
         if increasing is None and guess.may_reverse:
             orders = [True, False]
         # Flags, not False: the candidates then share one compiled program.
-        orders = [[one] * (materials - 1) if isinstance(one, bool) else one for one in orders]
+        interfaces = guess.fields["thickness"].size
+        orders = [[one] * interfaces if isinstance(one, bool) else one for one in orders]
+    candidates = _candidates(site, frame, orders, terms, provenance)
+    soil = None
+    if site.search.wants_typical:
+        own, steps = candidates[-1], origin == "derived" and site.search.prior in (None, True)
+        if steps and guess and guess.thin:
+            count = materials or (len(increasing) + 1 if isinstance(increasing, list) else None)
+            frame = guessed(guess.thin(count))._replace(prior=_prior(site, given, np.inf, True))
+            (own,) = _candidates(site, frame, [increasing or False], terms, Provenance(Path()))
+        soil = _as_soil(site, own, steps, given.keys() | asked.keys(), felt_by(terms))
+    return Ground(
+        candidates, origin, *((guess.penalties, guess.source) if guess else ((), "")), soil
+    )
+
+
+def _candidates(
+    site: SiteFile, frame: _Frame, orders: list[Any], terms: list[Term], provenance: Provenance
+) -> list[Parameters]:
+    fields, free, materials, prior = frame
     if not materials:
         raise InputError(
             "profile: vs must be a list, with a value for each layer and the half-space"
@@ -80,8 +116,21 @@ def site_ground(site: SiteFile, terms: list[Term], provenance: Provenance) -> Gr
     _note_defaults(fields, free, provenance)
     _note_blind_spots(free, terms, provenance)
     with within("free"):
-        candidates = [_parameters(site, profile, free, one, prior) for one in orders]
-    return Ground(candidates, origin, penalties)
+        return [_parameters(site, profile, free, one, prior) for one in orders]
+
+
+def _as_soil(
+    site: SiteFile, parameters: Parameters, steps: bool, stated: set[str], felt: set[str]
+) -> Parameters:
+    """The soil's prior takes over what the settings leave open, and `vary` does not hold."""
+    vary = site.search.vary
+    is_open = {
+        "vs": steps and not np.any(parameters.unknowns.layer[parameters.unknowns.field == 0] < 0),
+        "vp": "vp" in felt and not stated & COMPRESSION and (vary is None or "poisson" in vary),
+        "density": "density" not in stated and (vary is None or "density" in vary),
+    }
+    fields = [name for name, flag in is_open.items() if flag]
+    return SoilPrior(parameters, fields) if fields else parameters
 
 
 def felt_by(terms: Iterable[Term]) -> set[str]:
@@ -172,8 +221,8 @@ def _note_blind_spots(free: Freedom, terms: list[Term], provenance: Provenance) 
         )
 
 
-def _prior(site: SiteFile, given: Fields, guessed_vs: float = np.inf) -> Any:
-    if site.search.prior is not None:
+def _prior(site: SiteFile, given: Fields, guessed_vs: float = np.inf, usual: bool = False) -> Any:
+    if site.search.prior is not None and not usual:
         return site.search.prior
     # Layers that were only guessed must not pull on the result as a log does.
     guessed = set() if "vs" in given else {"vs", "vp", "poisson"}

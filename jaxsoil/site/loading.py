@@ -6,13 +6,10 @@ import hashlib
 import json
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
-
-import numpy as np
+from typing import Any
 
 import jaxsoil
 from jaxsoil import __version__
-from jaxsoil.data import Data
 from jaxsoil.documents import plain
 from jaxsoil.errors import InputError, Notice, within
 from jaxsoil.io.limits import require_at_most
@@ -23,6 +20,7 @@ from jaxsoil.methods.kind import Term
 from jaxsoil.methods.registry import KINDS, read_terms
 from jaxsoil.problem import Problem
 from jaxsoil.site.ground import site_ground, site_penalties
+from jaxsoil.site.readings import Place, Reading, flagged, reading_of, suspects
 from jaxsoil.site.settings import (
     SOLVERS,
     SearchSection,
@@ -38,17 +36,6 @@ MAX_TERMS = 64
 
 _LEARNING_RATE = 0.01
 _LARGEST_COUNT = 1_000_000
-
-
-class Place(NamedTuple):
-    """A term's Data in a problem, its row there if that is stacked, and its points in the row."""
-
-    data: int
-    row: int | None
-    points: np.ndarray
-
-    def pick(self, values: np.ndarray) -> np.ndarray:
-        return (values if self.row is None else values[self.row])[self.points]
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -82,6 +69,9 @@ class Site:
         but not with where the files lie.
     search : object
         The checked [search] section.
+    readings : tuple
+        The ways to read the data, to which the `problems` belong in turn: first as they stand, or
+        without picks that are surely wrong, and then with what else is suspect.
     """
 
     name: str
@@ -96,6 +86,7 @@ class Site:
     hashes: dict[str, str | None]
     fingerprint: str
     search: SearchSection
+    readings: tuple[Reading, ...] = ()
 
     @property
     def seed(self) -> int:
@@ -167,30 +158,33 @@ def load_site(
         with within(entry(number)):
             terms += read_terms(data, number, provenance)
         require_at_most(source_name(path), len(terms), MAX_TERMS, "curves to fit")
-    with within(source_name(path)):
-        ground = site_ground(settings, terms, provenance)
-        with within("search"):
-            named_solver(settings.search)
-    for term in terms:
-        with within(entry(term.entry)):
-            KINDS[term.kind].check(term, ground.candidates[-1].limits(), provenance)
-    with within(source_name(path)):
-        data, places = _stacked(terms)
-        with within("penalties"):
-            penalties = site_penalties(settings.penalties, ground.candidates[0], provenance)
-        penalties += ground.penalties
-        problems = tuple(Problem(parameters, data, penalties) for parameters in ground.candidates)
+    with within(source_name(path)), within("search"):
+        named_solver(settings.search)
+    readings: list[Reading] = []
+    for flags in suspects(terms, settings.search.screen is not False):
+        fitted = flagged(terms, flags)
+        with within(source_name(path)):
+            ground = site_ground(settings, fitted, provenance)
+        for term in fitted if not readings else []:
+            with within(entry(term.entry)):
+                KINDS[term.kind].check(term, ground.candidates[-1].limits(), provenance)
+        with within(source_name(path)):
+            with within("penalties"):
+                penalties = site_penalties(settings.penalties, ground.candidates[0], provenance)
+            readings.append(reading_of(fitted, flags, ground, penalties))
     written = _as_written(settings)
-    fingerprint = _fingerprint(written, provenance)
+    # The default solver is written either way, but gives another answer if it was named.
+    named = settings.search.solver == "global" and "solver" in settings.search.model_fields_set
+    fingerprint = _fingerprint(written | ({"named": True} if named else {}), provenance)
     for own in (None if is_bare else path, template):
         if own is not None:
             provenance.add_input(own)
     return Site(
         name=settings.name or path.stem,
-        problems=problems,
+        problems=tuple(problem for reading in readings for problem in reading.problems),
         terms=tuple(terms),
-        places=tuple(places),
-        origin=ground.origin,
+        places=readings[0].places,
+        origin=readings[0].origin,
         settings=with_paths(written, provenance.name_of),
         notices=tuple(provenance.notices),
         assumptions=tuple(provenance.assumptions),
@@ -198,28 +192,8 @@ def load_site(
         hashes=provenance.hashes,
         fingerprint=fingerprint,
         search=settings.search,
+        readings=tuple(readings),
     )
-
-
-def _stacked(terms: list[Term]) -> tuple[list[Data], list[Place]]:
-    """The data of a problem, and the place of each term among them."""
-    groups: dict[Any, list[int]] = {}
-    for number, term in enumerate(terms):
-        key = KINDS[term.kind].stack_key(term)
-        groups.setdefault(number if key is None else (term.kind, key), []).append(number)
-    data: list[Data] = []
-    places: dict[int, Place] = {}
-    for numbers in groups.values():
-        group = [terms[number] for number in numbers]
-        if len(group) > 1 and (stack := KINDS[group[0].kind].stack(group)):
-            rows, columns = stack
-            places |= {n: Place(len(data), row, columns[row]) for row, n in enumerate(numbers)}
-            data.append(rows)
-            continue
-        for number, term in zip(numbers, group, strict=True):
-            places[number] = Place(len(data), None, np.arange(term.data.frequency.size))
-            data.append(term.data)
-    return data, [places[number] for number in range(len(terms))]
 
 
 def _as_written(settings: SiteFile) -> dict[str, Any]:

@@ -10,19 +10,24 @@ import numpy as np
 from jaxtyping import Array
 
 from jaxsoil.compilation import tuned_jit
-from jaxsoil.data import Data
 from jaxsoil.inversion import Result, invert, simplest_adequate
+from jaxsoil.methods.kind import OUTLIER, Flags
 from jaxsoil.problem import Problem
-from jaxsoil.site.loading import Place, Site
+from jaxsoil.pytrees import with_fields
+from jaxsoil.site.loading import Site
+from jaxsoil.site.readings import Place, Reading
+from jaxsoil.site.typical import explore
 from jaxsoil.solvers.base import Status
 from jaxsoil.uncertainty import Ensemble, ensemble
 
 # A run that met its step limit still holds the best ground so far; it comes with a warning.
 _USABLE = (Status.CONVERGED, Status.FINISHED, Status.STEP_LIMIT)
+# In squared sigmas, for noise of one sigma; and the least noise to reckon with, in sigmas.
+CLEAR_GAIN, LEAST_NOISE = 9.0, 0.3
 
 
 class Prediction(NamedTuple):
-    """One of `Site.terms` for the best ground and for the start."""
+    """One of `Site.terms` for the answer and for the start."""
 
     best: np.ndarray
     start: np.ndarray
@@ -40,16 +45,23 @@ class Solution(NamedTuple):
     result : Result
         Its best fit.
     predictions : tuple
-        For each of `Site.terms`, the curve of the `best` ground and of the `start` in the data's
+        For each of `Site.terms`, the curve of the answer (`best`) and of the `start` in the data's
         units, where it is `recordable`, and its RMS `misfit`.
     ensemble : Ensemble or None
         The grounds behind the intervals, if they were asked for.
+    typical : Result or None
+        The typical ground, if that is the answer: the best fit with its `profile`, `values`,
+        `misfit` and `misfits` replaced.
+    rival : Result or None
+        Of the other candidates for the same reading of the data, the one of least misfit.
     """
 
     choice: int
     result: Result
     predictions: tuple[Prediction, ...]
     ensemble: Ensemble | None
+    typical: Result | None = None
+    rival: Result | None = None
 
 
 def solve_site(
@@ -78,49 +90,87 @@ def solve_site(
     if results is None:
         results = [invert(problem, site.solver, seed=site.seed) for problem in site.problems]
     fits: list[Result] = jax.device_get(list(results))
-    choice = _choose(fits)
+    reading, (choice, *others) = _choose(site, fits)
     problem, result = site.problems[choice], fits[choice]
-    members = None
+    rival = min((fits[other] for other in others), key=lambda fit: fit.misfit, default=None)
+    members, values, is_typical = None, result.values, False
     if site.uncertainty and is_usable(result):
         progress("Estimating the uncertainty")
-        members = ensemble(problem, result, seed=site.seed, vary=site.vary)
-    curves = _predict_all(problem.padded(), result.x)
+        if is_typical := reading.soil is not None:
+            members = explore(site, reading, [result, rival or result][: len(reading.problems)])
+            problem, members = reading.soil, members.about_typical()
+            values = members.best_values
+        else:
+            members = ensemble(problem, result, seed=site.seed, vary=site.vary)
+    curves = _predict_all(problem.padded(), values)
     meanwhile()
-    curves, members = jax.device_get((curves, members))
-    predictions = tuple(_prediction(place, curves, result) for place in site.places)
-    return Solution(choice, result, predictions, members)
+    (curves, (misfit, misfits)), members = jax.device_get((curves, members))
+    typical = None
+    if is_typical and members is not None:
+        fields = {"profile": members.best_profile, "values": members.best_values}
+        typical = with_fields(result, misfit=misfit, misfits=misfits, **fields)
+    predictions = tuple(
+        _prediction(place, flags, curves, typical or result)
+        for place, flags in zip(reading.places, reading.flags, strict=True)
+    )
+    return Solution(choice, result, predictions, members, typical, rival)
+
+
+def reading_at(site: Site, choice: int) -> Reading:
+    """The reading to which one of `Site.problems` belongs."""
+    return [reading for reading in site.readings for _ in reading.problems][choice]
 
 
 def is_usable(result: Result) -> bool:
     return result.status in _USABLE and bool(np.isfinite(result.misfit))
 
 
-def _choose(results: list[Result]) -> int:
-    usable = [position for position, result in enumerate(results) if is_usable(result)] or [0]
-    return usable[simplest_adequate([results[position] for position in usable])]
+def _choose(site: Site, results: list[Result]) -> tuple[Reading, list[int]]:
+    """The reading to report, and the positions of its usable fits with the best fit's first.
+
+    A reading that doubts more picks must fit clearly better, by the measure of the noise that is
+    left, which may be far less than sigma.
+    """
+    chosen, least, first = (site.readings[0], [0]), np.inf, 0
+    for reading in site.readings:
+        own = range(first, first := first + len(reading.problems))
+        if not (usable := [position for position in own if is_usable(results[position])]):
+            continue
+        closest = min((results[position] for position in usable), key=lambda fit: fit.cost)
+        if least - closest.cost > CLEAR_GAIN * max(closest.misfit**2, LEAST_NOISE**2):
+            best = usable.pop(simplest_adequate([results[position] for position in usable]))
+            chosen, least = (reading, [best, *usable]), closest.cost
+    return chosen
 
 
-def _prediction(place: Place, curves: list[tuple[Any, ...]], result: Result) -> Prediction:
+def _prediction(
+    place: Place, flags: Flags, curves: list[tuple[Any, ...]], result: Result
+) -> Prediction:
     (best, start), (recordable, _), residuals = curves[place.data]
     misfit = result.misfits[place.data]
     if place.row is not None:
-        misfit = np.sqrt(np.mean(place.pick(residuals) ** 2))
+        misfit = np.sqrt(np.mean(place.pick(residuals)[flags != OUTLIER] ** 2))
     return Prediction(place.pick(best), place.pick(start), place.pick(recordable), float(misfit))
 
 
 @functools.partial(tuned_jit, quick_compile=True)
-def _predict_all(problem: Problem, x: Array) -> list[tuple[Array, Array, Array | None]]:
-    """For each Data: values and recordability for `x` and the start; and stacked residuals."""
+def _predict_all(problem: Problem, values: Array) -> tuple[list[tuple], tuple[Array, Array]]:
+    """For each Data its curves and recordability, of `values` and the start, and stacked residuals.
 
-    def curves(vector: Array) -> list[tuple[Array, Array]]:
-        profile = problem.parameters.to_profile(vector)
+    The misfits follow.
+    """
+
+    def curves(own: Array) -> list[tuple[Array, Array]]:
+        profile = problem.parameters.profile_of(own)
         return [term.hooks.shown(profile, term.observed) for term in problem.data]
 
-    def residuals(term: Data) -> Array | None:
-        if term.observed.ndim == 1:
-            return None
-        predicted, _ = term.predict(problem.parameters.to_profile(x))
-        return term.residuals(predicted).reshape(predicted.shape)
-
-    both = jax.lax.map(curves, jnp.stack([x, problem.parameters.start]))
-    return [(*pair, residuals(term)) for pair, term in zip(both, problem.data, strict=True)]
+    both = jax.lax.map(curves, jnp.stack([values, problem.parameters.unknowns.start]))
+    by_term, weighted = [], []
+    for (shown, recordable), term in zip(both, problem.data, strict=True):
+        predicted = shown[0]
+        if term.hooks.may_be_missing:
+            predicted, _ = term.predict(problem.parameters.profile_of(values))
+        weighted.append((residuals := term.residuals(predicted)) * jnp.sqrt(term.weight))
+        stacked = residuals.reshape(predicted.shape) if term.observed.ndim > 1 else None
+        by_term.append((shown, recordable, stacked))
+    return by_term, problem.misfits(jnp.concatenate(weighted))

@@ -14,9 +14,9 @@ from jaxsoil.checks import require_count
 from jaxsoil.compilation import tuned_jit
 from jaxsoil.errors import Notice
 from jaxsoil.inversion import Result, as_key, as_seed
-from jaxsoil.parameters.vector import Parametrisation
+from jaxsoil.parameters.soil import SoilPrior
+from jaxsoil.parameters.vector import Parametrisation, levels
 from jaxsoil.problem import Problem
-from jaxsoil.uncertainty.priors import levels
 from jaxsoil.uncertainty.scope import for_appraisal, require_fit
 
 # Chains begin this many linearised standard deviations apart, so that R-hat can tell.
@@ -120,9 +120,10 @@ def nuts(
 
     Notes
     -----
-    Let m be the natural logarithms of the unknowns (poisson and q_exponent as they are). Within
-    the bounds the density of m is proportional to exp(-cost / 2), so without a prior an unknown is
-    even in its logarithm. The chains move an unbounded z, which gives the solver's vector x::
+    Let m be the natural logarithms of the unknowns (poisson and q_exponent as they are, and
+    under a `SoilPrior` the z of each step in Vs). Within the bounds the density of m is
+    proportional to exp(-cost / 2), so without a prior an unknown is even in its logarithm. The
+    chains move an unbounded z, which gives the solver's vector x::
 
         u = u_best + R^-1 z
         x = lower + (upper - lower) sigmoid(u)
@@ -170,11 +171,17 @@ def _nuts(
     triangle = jnp.linalg.qr(jnp.concatenate([slopes, identity / LOGISTIC_VARIANCE**0.5]), "r")
     root = solve_triangular(triangle, identity)
 
+    def even(logits: Array) -> Array:
+        """The unknowns on the scale in which the density is exp(-cost / 2)."""
+        own = levels(parameters, parameters.to_values(bounded(logits)))
+        return parameters.scored(own, own) if isinstance(parameters, SoilPrior) else own
+
     def log_density(position: Array) -> Array:
         logits = centre + root @ position
         # Ordering makes each level depend on the ones before, so this matrix is triangular.
-        stretch = jax.jacfwd(lambda at: levels(parameters, parameters.to_values(bounded(at))))
-        log = jnp.sum(jnp.log(jnp.diag(stretch(logits)))) - problem.cost(bounded(logits)) / 2
+        log = (
+            jnp.sum(jnp.log(jnp.diag(jax.jacfwd(even)(logits)))) - problem.cost(bounded(logits)) / 2
+        )
         return jnp.where(jnp.isnan(log), -jnp.inf, log)
 
     def chain(key: Array) -> tuple[Array, Array]:

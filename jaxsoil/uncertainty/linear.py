@@ -16,10 +16,10 @@ from jaxsoil.errors import InputError, require_choice
 from jaxsoil.fields import DAMPING, FIELDS
 from jaxsoil.inversion import Result
 from jaxsoil.observable import Limits, Observable, hooks_of
-from jaxsoil.parameters.vector import Parametrisation
+from jaxsoil.parameters.vector import Parametrisation, levels
 from jaxsoil.problem import Problem
 from jaxsoil.profile import Profile
-from jaxsoil.uncertainty.priors import levels, prior_spread
+from jaxsoil.uncertainty.priors import prior_spread
 from jaxsoil.uncertainty.scope import for_appraisal, invariance, require_fit
 
 

@@ -19,8 +19,9 @@ import numpy as np
 from jax.scipy.special import ndtr
 from jaxtyping import Array, PyTree
 
-from jaxsoil.fields import water_thickness
-from jaxsoil.parameters.bounds import saturated
+from jaxsoil.fields import nonzero_vs, water_thickness
+from jaxsoil.parameters.bounds import Refined
+from jaxsoil.parameters.vector import levels
 from jaxsoil.problem import Problem
 from jaxsoil.solvers.base import Objective
 from jaxsoil.uncertainty import scope as scopes
@@ -31,11 +32,13 @@ from jaxsoil.uncertainty.priors import (
     draw_centre,
     draw_density,
     draw_layering,
-    levels,
-    prior_spread,
+    scores,
     uniforms_needed,
 )
 from jaxsoil.uncertainty.scope import Scope
+
+# The typical ground has the members' median travel time to these depths in m, and to three more.
+TIMED_DEPTHS = (30, 20, 14, 10, 7, 5, 3, 1.5)
 
 
 class Draw(NamedTuple):
@@ -49,6 +52,11 @@ class Draw(NamedTuple):
     step_centre: Array
     layering: Layering
     density_factor: Array
+    # Whether the assumptions vary. The typical ground keeps to the problem's own.
+    doubts: Array
+    # Where ln travel time to each of the family's depths is pulled, and how hard.
+    times: Array
+    time_weights: Array
 
 
 class Member(Objective):
@@ -58,6 +66,8 @@ class Member(Objective):
     draw: Draw
     vs_range: tuple[Array, Array]
     data_onset: Array
+    depths: Array
+    own_size: int = eqx.field(static=True)
 
     @property
     def lower(self) -> Array:
@@ -75,24 +85,33 @@ class Member(Objective):
 
     def onset(self) -> Array:
         size = self.draw.errors.size + self.draw.centre.size + self.draw.step_centre.size
+        size += self.depths.size
         return jnp.pad(self.data_onset, (0, size - self.data_onset.size))
 
     def ground(self, x: Array) -> tuple[Array, Any, Any]:
         """The unknowns in SI units, the problem's own profile, and the member's finer one."""
-        parameters = self.problem.parameters
+        parameters, draw = self.problem.parameters, self.draw
         values = parameters.to_values(x[: parameters.size])
         if (layout := scopes.layout_of(parameters)) is None:
             profiles = parameters.profile_of(values)
             return values, profiles, profiles
-        water_table = layout.water_table
-        if water_table is not None:
-            layout = eqx.tree_at(lambda dry: dry.water_table, layout, None)
-        own = layout(values)
-        fine = eqx.tree_at(lambda p: p.density, own, own.density * self.draw.density_factor)
-        fine = self.draw.layering.refine(fine, x[parameters.size :], self.vs_range)
-        if water_table is not None:
-            own, fine = saturated(own, water_table), saturated(fine, water_table)
-        return values, own, fine
+        moves = draw.doubts | (np.arange(values.size) < self.own_size)
+        values = jnp.where(moves, values, parameters.unknowns.start)
+        frame = layout.frame(values)
+        fine, source = draw.layering.refine(
+            frame, x[parameters.size :] * draw.doubts, self.vs_range
+        )
+        factor = jnp.where(draw.doubts, jnp.broadcast_to(draw.density_factor, frame.vs.shape), 1)
+        refined = Refined(fine, source, factor[source])
+        return values, layout.completed(frame, values), layout.completed(frame, values, refined)
+
+    def log_times(self, profile: Any) -> Array:
+        """ln of the travel time to each of `depths` below the surface or the bed."""
+        if not self.depths.size:
+            return self.depths
+        tops = jnp.maximum(profile.tops - profile.water_depth, 0)
+        within = jnp.diff(jnp.minimum(jnp.append(tops, jnp.inf), self.depths[:, None]), axis=1)
+        return jnp.log(within @ (1 / nonzero_vs(profile.vs)))
 
     def evaluate(self, x: Array, memory: PyTree) -> tuple[Array, PyTree]:
         """The data, the penalties, the pull on the unknowns and the pull on the steps."""
@@ -106,8 +125,9 @@ class Member(Objective):
         parts += [jnp.ravel(penalty(own)) for penalty in self.problem.penalties]
         residuals = (
             (jnp.concatenate(parts) + draw.errors) * draw.weights,
-            (levels(parameters, values) - draw.centre) / prior_spread(parameters),
+            scores(parameters, levels(parameters, values)) - scores(parameters, draw.centre),
             (x[parameters.size :] - draw.step_centre) / draw.layering.spread,
+            (self.log_times(fine) - draw.times) * draw.time_weights,
         )
         return jnp.concatenate(residuals).astype(x.dtype), tuple(memories)
 
@@ -126,6 +146,7 @@ class Family(eqx.Module):
     vs_range: tuple[Array, Array]
     onset: Array
     reach: Array
+    depths: Array
     own_size: int = eqx.field(static=True)
     data_counts: tuple[int, ...] = eqx.field(static=True)
     penalty_count: int = eqx.field(static=True)
@@ -146,9 +167,13 @@ class Family(eqx.Module):
         onset = problem.onset()
         self.penalty_count = onset.size - sum(self.data_counts) - parameters.size
         self.onset = onset[: sum(self.data_counts)]
+        deepest = jnp.maximum(reach, 40).astype(lower.dtype)
+        below = 30 * (deepest / 30) ** np.linspace(1, 0, 3, endpoint=False, dtype=lower.dtype)
+        depths = jnp.append(np.array(TIMED_DEPTHS, lower.dtype), below)
+        self.depths = depths[: 0 if self._layout is None else None]
 
     def member(self, draw: Draw) -> Member:
-        return Member(self.problem, draw, self.vs_range, self.onset)  # pyright: ignore[reportCallIssue]
+        return Member(self.problem, draw, self.vs_range, self.onset, self.depths, self.own_size)  # pyright: ignore[reportCallIssue]
 
     def by_term(self, values: Array) -> list[Array]:
         """The last axis cut into each Data's part, and last all the rest."""
@@ -189,7 +214,8 @@ class Family(eqx.Module):
             free = self._layout.index["vs"] >= 0
         if scope.density:
             fitted = self._layout.fill(best)
-            density = draw_density(fitted["density"], fitted["vs"], normal["density"])
+            assumed = self._layout.densities(fitted["density"], fitted["vs"])
+            density = draw_density(assumed, fitted["vs"], normal["density"])
         uniform = ndtr(normal["layering"])
         layering = draw_layering(uniform, thickness, free, reach, scope.splits, scope.deep)
         return Draw(
@@ -199,6 +225,9 @@ class Family(eqx.Module):
             step_centre=layering.mean + layering.spread * normal["steps"],
             layering=layering,
             density_factor=density,
+            doubts=jnp.asarray(True),
+            times=jnp.zeros_like(self.depths),
+            time_weights=jnp.zeros_like(self.depths),
         )
 
     def draw_errors(self, normal: dict[str, Array], noises: list[Noise]) -> tuple[Array, Array]:

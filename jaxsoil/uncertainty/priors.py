@@ -3,7 +3,7 @@
 A split layer keeps its travel time, so bounds and priors go on to hold for its average Vs.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -12,7 +12,8 @@ from jax.scipy.special import ndtr, ndtri
 from jaxtyping import Array, Float, Int
 
 from jaxsoil.fields import NAMES, nonzero_vs
-from jaxsoil.parameters.vector import Parametrisation
+from jaxsoil.parameters.soil import SoilPrior
+from jaxsoil.parameters.vector import Parametrisation, levels
 from jaxsoil.profile import Profile
 
 # Saturation moves the Poisson ratios of many layers together.
@@ -32,17 +33,26 @@ DEEP_DRIFT, DEEP_SPREAD = 0.25, 0.4
 LARGEST_STEP = 2.0
 
 
-def levels(parameters: Parametrisation, values: Any, xp: Any = jnp) -> Any:
-    """The unknowns on the scale of their prior: the logarithm, except of a signed field."""
-    signed = xp.broadcast_to(parameters.unknowns.signed, values.shape)
-    return xp.where(signed, values, xp.log(xp.where(signed, 1, values)))
-
-
 def prior_spread(parameters: Parametrisation) -> Array:
     """The prior's standard deviation, or that of an even spread, range / sqrt(12), if less."""
     unknowns = parameters.unknowns
     width = levels(parameters, unknowns.upper) - levels(parameters, unknowns.lower)
     return jnp.minimum(unknowns.prior, width / 12**0.5)
+
+
+def scores(parameters: Parametrisation, own: Array) -> Array:
+    """Levels in units of their prior, so that any difference of two is a residual."""
+    usual = own / prior_spread(parameters)
+    return parameters.scored(own, usual) if isinstance(parameters, SoilPrior) else usual
+
+
+def prior_centre(parameters: Parametrisation, otherwise: Array) -> Array:
+    """The levels that the prior favours, and `otherwise` for an unknown that has none."""
+    unknowns = parameters.unknowns
+    centre = jnp.where(jnp.isinf(unknowns.prior), otherwise, levels(parameters, unknowns.start))
+    if isinstance(parameters, SoilPrior):
+        return parameters.walked(jnp.zeros_like(centre), centre)
+    return centre
 
 
 def draw_centre(parameters: Parametrisation, normal: Array) -> Array:
@@ -71,6 +81,8 @@ def draw_centre(parameters: Parametrisation, normal: Array) -> Array:
     spread = jnp.minimum(unknowns.prior, 10 * (ends[1] - ends[0]))
     low, high = ndtr((ends - start[None]) / spread[None])
     centre = jnp.clip(start + spread * ndtri(low + place * (high - low)), ends[0], ends[1])
+    if isinstance(parameters, SoilPrior):
+        centre = parameters.walked(normal[:-1], centre)
     if parameters.ordered_count:
         return centre[jnp.lexsort((centre, jnp.cumsum(~unknowns.follows)))]
     return centre
@@ -101,8 +113,10 @@ class Layering(NamedTuple):
     # 1 where the material's Vs is free; 0 keeps a step from acting.
     active: Float[Array, " step"]
 
-    def refine(self, profile: Profile, steps: Array, vs_range: tuple[Array, Array]) -> Profile:
-        """The profile with these interfaces, and `steps` in ln Vs at them.
+    def refine(
+        self, profile: Profile, steps: Array, vs_range: tuple[Array, Array]
+    ) -> tuple[Profile, Array]:
+        """The profile with `steps` in ln Vs at these interfaces, and each material's source.
 
         A step s is ln(Vs below / Vs above). If the upper piece has the share a of a layer's
         thickness, the layer keeps its travel time with::
@@ -114,7 +128,7 @@ class Layering(NamedTuple):
         """
         splits, deep = self.layers.size, self.deep_thickness.size
         if not splits + deep:
-            return profile
+            return profile, jnp.arange(profile.materials)
         steps = steps * self.active
         layers, share = profile.materials - 1, self.upper_share
         # Each piece's share of its layer's thickness, and its Vs over the layer's.
@@ -139,7 +153,7 @@ class Layering(NamedTuple):
             least = vs * jnp.minimum(fields["vp"] / nonzero_vs(fields["vs"]), 2**0.5)
             fields["vp"] = jnp.where(fields["vp"] < least, least, fields["vp"])
         fields["vs"] = vs
-        return Profile(jnp.concatenate([thickness, self.deep_thickness]), **fields)
+        return Profile(jnp.concatenate([thickness, self.deep_thickness]), **fields), source
 
 
 def uniforms_needed(layers: int) -> int:

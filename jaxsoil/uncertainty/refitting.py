@@ -22,17 +22,20 @@ from jaxsoil.checks import require_count
 from jaxsoil.compilation import tuned_jit
 from jaxsoil.errors import Notice, require_choice
 from jaxsoil.inversion import Result, as_key, as_seed
+from jaxsoil.parameters.vector import levels
 from jaxsoil.problem import Problem
 from jaxsoil.reach import depth_of_investigation, sensor_depth
+from jaxsoil.solvers.base import choose, sum_of_squares
 from jaxsoil.solvers.descent import begin, descend
 from jaxsoil.uncertainty import scope as scopes
 from jaxsoil.uncertainty.member import Draw, Family
 from jaxsoil.uncertainty.noise import Noise, infer_noise
+from jaxsoil.uncertainty.priors import prior_centre
 from jaxsoil.uncertainty.scope import Scope, for_appraisal, require_fit
 from jaxsoil.uncertainty.summary import LEAST_MEMBERS, Ensemble
 
 # The default numbers of members, and of exploratory starts that search for other minima.
-SMOOTH, MANY_MINIMA, COSTLY = (128, 0), (64, 40), (32, 0)
+SMOOTH, SOIL, MANY_MINIMA, COSTLY = (128, 0), (64, 0), (64, 40), (32, 0)
 # Of a search's last candidates.
 MOST_MINIMA = 8
 
@@ -45,6 +48,16 @@ DAMPING = 1e-3
 # An exploratory start's prior is off-centre by design, so a cost up to this much an unknown is not
 # held against it. A draw from the posterior, with its data perturbed too, would cost about one.
 SLACK = 0.5
+# The same where all the candidates minimise one cost.
+RIVAL_SLACK = 0.1
+# A member whose cost is so many times further above the median than the lower quartile is below.
+STRAY = 10
+# The factor on the data's residuals in each fit for the typical ground. That ground's misfit may be
+# LOSS times the best fit's, or ADEQUATE, before a fit that insists more on the data is taken.
+INSISTENCE = (1, 1, 1, 3, 10)
+LOSS, ADEQUATE = 1.25, 1.15
+# How many times more firmly than the members' spread the typical Vs30 is held, and the other times.
+FIRMNESS = (4, 0.7)
 
 
 def ensemble(
@@ -93,11 +106,28 @@ def ensemble(
     """
     require_fit(problem, result)
     require_choice("noise", noise, ("estimated", "stated"))
-    counts = _counts(problem, members)
-    scope = scopes.read_scope(problem, result.profile, vary)
-    trust = np.asarray(noise == "stated")
-    fit = result.x, result.values, result.misfits, result.population, result.profile
-    return _ensemble(for_appraisal(problem), fit, scope, counts, as_seed(seed), trust)
+    fit = Fit(result.values[None], result.population, result.misfits, result.profile)
+    return ensemble_from(problem, fit, members, seed, vary, noise == "stated")
+
+
+class Fit(NamedTuple):
+    """Values to begin from, best first; a search's vectors; and what the best of them gave."""
+
+    values: Any
+    population: Any
+    misfits: Any
+    profile: Any
+    # Whether they are minima of this very problem. If not, they are first taken to some.
+    is_settled: bool = True
+
+
+def ensemble_from(
+    problem: Problem, fit: Fit, members: int | None, seed: Any, vary: Iterable[str], trust: bool
+) -> Ensemble:
+    """With `trust` the errors are as stated."""
+    counts, scope = _counts(problem, members), scopes.read_scope(problem, fit.profile, vary)
+    appraised = for_appraisal(problem)
+    return _ensemble(appraised, fit, scope, counts, as_seed(seed), np.asarray(trust))
 
 
 def _counts(problem: Problem, members: int | None) -> tuple[int, int]:
@@ -106,7 +136,7 @@ def _counts(problem: Problem, members: int | None) -> tuple[int, int]:
     if any(one.costly for one in observables):
         usual, exploring = COSTLY
     elif not any(one.resonant for one in observables):
-        usual, exploring = SMOOTH
+        usual, exploring = SOIL if scopes.takes_steps(problem.parameters) else SMOOTH
     members = usual if members is None else require_count("members", members, LEAST_MEMBERS)
     return members, exploring * members // usual
 
@@ -124,31 +154,38 @@ def _misfit_notices(problem: Problem) -> tuple[Notice, ...]:
 
 @functools.partial(tuned_jit, quick_compile=True)
 def _ensemble(
-    problem: Problem, fit: tuple, scope: Scope, counts: tuple[int, int], seed: Array, trust: Any
+    problem: Problem, fit: Fit, scope: Scope, counts: tuple[int, int], seed: Array, trust: Any
 ) -> Ensemble:
-    best, best_values, misfits, population, profile = fit
+    best_values, profile, size = fit.values[0], fit.profile, problem.parameters.size
     fitted = problem.data_at(best_values)
     reach = depth_of_investigation(fitted, profile)
     family, key = Family(problem, scope, reach), jax.random.fold_in(as_key(seed), 1)
-    minima = best[None]
-    if population is not None:
-        minima = jnp.concatenate([minima, population[1:MOST_MINIMA]])
-    fits = fit_members(family, minima, best_values, misfits, counts, key, trust)
+    starts = fit.values
+    if scopes.takes_steps(problem.parameters) and not any(t.hooks.costly for t in problem.data):
+        starts = jnp.concatenate([starts, problem.parameters.with_crusts(starts[-1])])
+        fit = fit._replace(is_settled=False)
+    minima = jax.vmap(problem.parameters.to_vector)(starts).astype(best_values.dtype)
+    if fit.population is not None:
+        minima = jnp.concatenate([minima, fit.population[1:MOST_MINIMA]])
+    fits = fit_members(family, minima, fit, counts, key, trust)
+    typical = problem.parameters.to_values(fits.typical[:size])
     values, _, fine = jax.vmap(lambda x, draw: family.member(draw).ground(x))(fits.x, fits.draws)
     return Ensemble(
         parameters=problem.parameters,
         best_profile=profile,
         best_values=best_values,
         profiles=fine,
-        values=values[:, : best.size],
+        values=values[:, :size],
         usable=fits.usable,
         sensor_depth=sensor_depth(fitted),
         depth_reached=reach,
-        prior_spread=jnp.std(fits.draws.centre[:, : best.size], axis=0),
+        prior_spread=jnp.std(fits.draws.centre[:, :size], axis=0),
         noise_scale=fits.noise[:, 0],
         widening=fits.noise[:, 1],
         varied=scope.varied,
         limitations=scope.notices + _misfit_notices(problem),
+        typical_profile=problem.parameters.profile_of(typical),
+        typical_values=typical,
     )
 
 
@@ -159,6 +196,7 @@ class Fits(NamedTuple):
     draws: Draw
     usable: Array
     noise: Array
+    typical: Array
 
 
 class _Plan(NamedTuple):
@@ -169,40 +207,45 @@ class _Plan(NamedTuple):
     steps: Array
     widening: Array
     length: Array
+    # So many of the first rows minimise one cost, and compete to be the best.
+    rivals: Array
 
 
 class _Rows(NamedTuple):
-    """Where each descent ended, and the first one's Jacobian."""
+    """Where each descent ended, and the best of the rivals with its Jacobian."""
 
     x: Array
     residuals: Array
+    best: Array
+    best_residuals: Array
     jacobian: Array
 
 
 def fit_members(
-    family: Family,
-    minima: Array,
-    best_values: Array,
-    misfits: Array,
-    counts: tuple[int, int],
-    key: Array,
-    trust: Array,
+    family: Family, starts: Array, fit: Fit, counts: tuple[int, int], key: Array, trust: Array
 ) -> Fits:
-    """`minima` are the search's, best first. `counts` is (members, exploratory starts)."""
+    """`counts` is (members, exploratory starts)."""
     members, exploratory = counts
-    candidates = len(minima) + exploratory
-    normal = family.random_numbers(key, max(members, candidates), minima.dtype)
-    draws = jax.vmap(lambda numbers: family.draw_ground(numbers, best_values))(normal)
-    first = _first_plan(family, draws, minima, misfits, candidates)
+    minima, dtype = len(starts), starts.dtype
+    candidates = minima + exploratory
+    normal = family.random_numbers(key, max(members, candidates), dtype)
+    draws = jax.vmap(lambda numbers: family.draw_ground(numbers, fit.values[0]))(normal)
+    first = _first_plan(family, draws, starts, fit, candidates)
 
-    def plan_members(rows: _Rows) -> tuple[_Plan, Array]:
+    def weights_of(widening: Array) -> Array:
+        """For each residual, in a fit of the data as they are."""
+        by_term = jnp.sqrt(jnp.stack([term.weight for term in family.problem.data]))
+        return family.by_residual(by_term / widening)
+
+    def plan_members(rows: _Rows, fits: Fits) -> tuple[_Plan, Fits]:
         noises = _noises(family, rows, trust)
-        total = jnp.cumsum(_odds(family, first, rows, noises, candidates))
+        noise = jnp.asarray([[noise.scale, noise.widening] for noise in noises])
+        total = jnp.cumsum(_odds(family, first, rows, weights_of(noise[:, 1]), candidates))
         places = (np.arange(len(rows.x)) + 0.5) / members
         chosen = jnp.sum(total[None, :-1] < places[:, None], axis=1)
         errors, weights = jax.vmap(lambda numbers: family.draw_errors(numbers, noises))(normal)
         # A vector from an exploratory start means nothing without its layering.
-        source = jnp.where(chosen < len(minima), jnp.arange(chosen.size), chosen)
+        source = jnp.where(chosen < minima, jnp.arange(chosen.size), chosen)
         layering = jax.tree.map(lambda column: column[source], draws.layering)
         steps = layering.mean + layering.spread * normal["steps"]
         plan = _Plan(
@@ -211,70 +254,148 @@ def fit_members(
             jnp.full_like(first.steps, MEMBER_STEPS),
             jnp.zeros_like(first.widening),
             jnp.asarray(members),
+            jnp.asarray(0),
         )
-        return plan, jnp.asarray([[noise.scale, noise.widening] for noise in noises])
+        return plan, fits._replace(draws=plan.draws, noise=noise, typical=rows.best)
+
+    def plan_typical(rows: _Rows, fits: Fits) -> tuple[_Plan, Fits]:
+        usable = _converged(family, rows, np.arange(len(rows.x)) < members)
+        fits = fits._replace(x=rows.x, usable=usable)
+        return _typical_plan(family, first, fits, weights_of(fits.noise[:, 1])), fits
+
+    def finish(rows: _Rows, fits: Fits) -> tuple[_Plan, Fits]:
+        return first, fits._replace(
+            typical=rows.x[_most_typical(family, fit, rows, weights_of(fits.noise[:, 1]))]
+        )
 
     # The passes share a loop, so that the model is compiled once.
-    def one_pass(number: Array, state: tuple[_Plan, _Rows, Array]) -> tuple[_Plan, _Rows, Array]:
-        plan, rows, noise = state
+    def one_pass(number: Array, state: tuple[_Plan, _Rows, Fits]) -> tuple[_Plan, _Rows, Fits]:
+        plan, rows, fits = state
         rows = _descend(family, plan, rows)
-        plan, noise = jax.lax.cond(number == 0, plan_members, lambda _: (plan, noise), rows)
-        return plan, rows, noise
+        plan, fits = jax.lax.switch(number, [plan_members, plan_typical, finish], rows, fits)
+        return plan, rows, fits
 
-    size = draws.errors.shape[1] + first.x.shape[1]
-    rows = _Rows(first.x, *(jnp.zeros((length, size), minima.dtype) for length in first.x.shape))
-    state = first, rows, jnp.zeros((len(family.data_counts), 2), minima.dtype)
-    plan, rows, noise = jax.lax.fori_loop(0, 2, one_pass, state)
-    kept = rows.x, plan.draws, jnp.isfinite(rows.residuals).all(axis=1)
-    x, draws, usable = jax.tree.map(lambda column: column[:members], kept)
-    return Fits(x, draws, usable, noise)
+    size = family.member(jax.tree.map(lambda column: column[0], draws)).onset().size
+    residuals, jacobian = (jnp.zeros((length, size), dtype) for length in first.x.shape)
+    rows = _Rows(first.x, residuals, first.x[0], residuals[0], jacobian)
+    noise = jnp.zeros((len(family.data_counts), 2), dtype)
+    fits = Fits(first.x, draws, jnp.ones(len(first.x), bool), noise, first.x[0])
+    fits = jax.lax.fori_loop(0, 3, one_pass, (first, rows, fits))[2]
+    return Fits(*jax.tree.map(lambda column: column[:members], fits[:3]), *fits[3:])
 
 
-def _first_plan(family: Family, draws: Draw, minima: Array, misfits: Array, count: int) -> _Plan:
-    """The minima are only evaluated. From an exploratory start, the data join the fit in turn."""
+def _converged(family: Family, rows: _Rows, counted: Any) -> Array:
+    """The members that did not end in a far costlier minimum than the others."""
+    cost = sum_of_squares(rows.residuals)
+    finite = jnp.isfinite(cost) & counted
+    quartile, median = jnp.nanquantile(jnp.where(finite, cost, jnp.nan), np.array([0.25, 0.5]))
+    return finite & (cost <= median + STRAY * jnp.maximum(median - quartile, 2))
+
+
+def _typical_plan(family: Family, like: _Plan, fits: Fits, weights: Array) -> _Plan:
+    """Fits of the data as they are, drawn to the members' median travel times.
+
+    They start from the best fit and from the members nearest to those times.
+    """
+    parameters = family.problem.parameters
+
+    def describe(x: Array, draw: Draw) -> tuple[Array, Array]:
+        values, _, fine = (member := family.member(draw)).ground(x)
+        return jnp.hstack([levels(parameters, values), member.log_times(fine)])
+
+    described = jnp.where(fits.usable[:, None], jax.vmap(describe)(fits.x, fits.draws), jnp.nan)
+    middle, times = jnp.split(jnp.nanmedian(described, axis=0), [parameters.size])
+    spread = jnp.maximum(jnp.nanstd(described[:, parameters.size :], axis=0), 1e-3)
+    distance = jnp.sum(((described[:, parameters.size :] - times) / spread) ** 2, axis=1)
+    nearest = jnp.argsort(jnp.where(fits.usable, distance, jnp.inf))
+    firmness = np.where(np.arange(times.size) == 0, *FIRMNESS).astype(times.dtype)
+    shared = {
+        "errors": 0,
+        "weights": weights,
+        "centre": prior_centre(parameters, middle),
+        "doubts": False,
+        "times": times,
+        "time_weights": firmness / spread,
+    }
+    draws = fits.draws._replace(
+        **{name: jnp.full_like(getattr(fits.draws, name), value) for name, value in shared.items()}
+    )
+    steps, none = jnp.full_like(like.steps, EXPLORATORY_STEPS), jnp.zeros_like(like.widening)
+    insistence = np.resize(np.array(INSISTENCE, weights.dtype), len(nearest))
+    is_data = np.arange(weights.size) < sum(family.data_counts)
+    draws = draws._replace(weights=jnp.where(is_data[None], insistence[:, None] * draws.weights, 1))
+    # The first row and those that insist begin at the best fit.
+    from_best = (insistence > 1) | (np.arange(insistence.size) == 0)
+    starts = jnp.where(from_best[:, None], fits.typical[None], jnp.roll(fits.x[nearest], 1, axis=0))
+    return _Plan(starts, draws, steps, none, jnp.asarray(len(INSISTENCE)), jnp.asarray(0))
+
+
+def _most_typical(family: Family, fit: Fit, rows: _Rows, weights: Array) -> Array:
+    """The row of least insistence that fits about as well as the best fit, or else the closest."""
+    insistence = np.array(INSISTENCE, weights.dtype)
+    residuals = rows.residuals[: insistence.size]
+    data = residuals[:, : weights.size] / (insistence[:, None] * weights[None])
+    by_term = jnp.sqrt(jnp.stack([term.weight for term in family.problem.data]))
+    misfits = jax.vmap(family.problem.misfits)(data * family.by_residual(by_term)[None])[1]
+    excess = jnp.max(misfits / jnp.maximum(LOSS * fit.misfits, ADEQUATE)[None], axis=1)
+    excess = jnp.where(jnp.isnan(excess), jnp.inf, jnp.maximum(excess, 1))
+    return jnp.lexsort((sum_of_squares(residuals), insistence, excess))[0]
+
+
+def _first_plan(family: Family, draws: Draw, minima: Array, fit: Fit, count: int) -> _Plan:
+    """Minima are only evaluated. From an exploratory start, the data join the fit in turn."""
     parameters, rows = family.problem.parameters, np.arange(len(draws.centre))
     explores = rows >= len(minima)
     no_steps = jnp.zeros_like(draws.step_centre[0])
     added = jnp.append(parameters.unknowns.start[family.own_size :], no_steps)
     starts = jnp.hstack([minima[np.where(explores, 0, rows)], jnp.tile(added, (rows.size, 1))])
-    weights, density = draws.weights, jnp.ones_like(draws.density_factor)
+    own = levels(parameters, parameters.to_values(starts[0, : parameters.size]))
+    centre = jnp.where(explores[:, None], draws.centre, prior_centre(parameters, own))
+    weights = draws.weights
     if count > len(minima):
         values = jnp.where(parameters.unknowns.signed[None], draws.centre, jnp.exp(draws.centre))
         drawn = jnp.hstack([jax.vmap(parameters.to_vector)(values), draws.step_centre])
         by_term = jnp.sqrt(jnp.stack([term.weight for term in family.problem.data]))
-        tempered = family.by_residual(by_term / jnp.maximum(misfits, 1))[None]
+        tempered = family.by_residual(by_term / jnp.maximum(fit.misfits, 1))[None]
         starts = jnp.where(explores[:, None], drawn, starts)
         weights = jnp.where(explores[:, None], tempered, weights)
-        density = jnp.where(explores[:, None], draws.density_factor, density)
-    steps = jnp.asarray(explores * EXPLORATORY_STEPS), jnp.asarray(explores * EXPLORATORY_WIDENING)
-    draws = draws._replace(weights=weights, density_factor=density)
-    return _Plan(starts, draws, *steps, jnp.asarray(count))
+    draws = draws._replace(weights=weights, centre=centre, doubts=jnp.asarray(explores))
+    steps = jnp.where(explores, EXPLORATORY_STEPS, 0 if fit.is_settled else MEMBER_STEPS)
+    rivals = jnp.asarray(1 if fit.is_settled else len(minima))
+    return _Plan(
+        starts,
+        draws,
+        steps,
+        jnp.asarray(explores * EXPLORATORY_WIDENING),
+        jnp.asarray(count),
+        rivals,
+    )
 
 
 def _descend(family: Family, plan: _Plan, rows: _Rows) -> _Rows:
     def one(index: Array, rows: _Rows) -> _Rows:
-        x, draw, steps, widening = jax.tree.map(lambda column: column[index], plan[:-1])
+        x, draw, steps, widening = jax.tree.map(lambda column: column[index], plan[:-2])
         member = family.member(draw)
         start = begin(member, x)._replace(damping=jnp.asarray(DAMPING, x.dtype))
         usual_cost = jnp.sum((1 + draw.errors**2) * draw.weights**2) + x.size
         end, jacobian = descend(member, start, steps, SMALL_GAIN / usual_cost, widening)
+        wins = (index == 0) | (end.cost < sum_of_squares(rows.best_residuals))
+        best = choose(wins & (index < plan.rivals), (end.x, end.residuals, jacobian), rows[2:])
         return _Rows(
-            rows.x.at[index].set(end.x),
-            rows.residuals.at[index].set(end.residuals),
-            jnp.where(index == 0, jacobian, rows.jacobian),
+            rows.x.at[index].set(end.x), rows.residuals.at[index].set(end.residuals), *best
         )
 
     return jax.lax.fori_loop(0, plan.length, one, rows)
 
 
 def _noises(family: Family, rows: _Rows, trust: Array) -> list[Noise]:
-    """The noise of each Data, from the best fit in the first row.
+    """The noise of each Data, from the best fit.
 
     With J the weighted Jacobian of one Data, and F F^T the normal matrix of the whole fit, that
     Data's hat matrix is B^T B for B = F^-1 J^T.
     """
     terms = family.problem.data
-    *residuals, _ = family.by_term(rows.residuals[0])
+    *residuals, _ = family.by_term(rows.best_residuals)
     *slopes, pulls = family.by_term(rows.jacobian[: family.own_size])
     slopes = [slope * jnp.sqrt(term.weight) for slope, term in zip(slopes, terms, strict=True)]
     # Bounds alone hold a fit back only against residuals of the size that it really has.
@@ -289,19 +410,17 @@ def _noises(family: Family, rows: _Rows, trust: Array) -> list[Noise]:
     ]
 
 
-def _odds(family: Family, plan: _Plan, rows: _Rows, noises: list[Noise], count: int) -> Array:
+def _odds(family: Family, plan: _Plan, rows: _Rows, weights: Array, count: int) -> Array:
     """The share of the members that each of the first `count` rows is to start.
 
     With c a row's cost under the inferred noise and n the number of unknowns, it is in proportion
     to exp(-max(c - least c - SLACK n, 0) / 2).
     """
     parameters = family.problem.parameters
-    weights = [
-        term.weight / n.widening**2 for term, n in zip(family.problem.data, noises, strict=True)
-    ]
     used = plan.draws.weights[:count]
     residuals = rows.residuals[:count, : used.shape[1]] / used
     priors = jax.vmap(parameters.prior_residuals)(rows.x[:count, : parameters.size])
-    cost = residuals**2 @ family.by_residual(jnp.stack(weights)) + jnp.sum(priors**2, axis=1)
+    cost = residuals**2 @ weights**2 + jnp.sum(priors**2, axis=1)
     cost = jnp.where(jnp.isnan(cost), jnp.inf, cost)
-    return jax.nn.softmax(-jnp.maximum(cost - cost.min() - SLACK * rows.x.shape[1], 0) / 2)
+    slack = rows.x.shape[1] * jnp.where(plan.rivals == count, RIVAL_SLACK, SLACK)
+    return jax.nn.softmax(-jnp.maximum(cost - cost.min() - slack, 0) / 2)

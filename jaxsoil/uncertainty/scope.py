@@ -16,6 +16,7 @@ from jaxsoil.inversion import Result, reversal_penalty
 from jaxsoil.observable import hooks_of
 from jaxsoil.parameters.bounds import Layout
 from jaxsoil.parameters.layered import Parameters
+from jaxsoil.parameters.soil import THIN, SoilPrior
 from jaxsoil.parameters.vector import Parametrisation, Unknowns
 from jaxsoil.problem import Problem
 from jaxsoil.profile import Profile
@@ -77,7 +78,8 @@ def read_scope(problem: Problem, profile: Any, vary: str | Iterable[str]) -> Sco
         return Scope(0, 0, False, False, (why,) if vary else ())
     observables = [term.observable for term in problem.data_at(problem.parameters.unknowns.start)]
     splits, deep, notices = 0, 0, ()
-    if "layering" in vary and "vs" in layout.index:
+    is_fine = takes_steps(problem.parameters) and layout.start["vs"].size >= THIN
+    if "layering" in vary and "vs" in layout.index and not is_fine:
         invariances = [invariance(observable, profile) for observable in observables]
         if all(one.in_layers for one in invariances):
             splits = min(layout.start["thickness"].size, MOST_SPLITS)
@@ -170,3 +172,8 @@ def layout_of(parameters: Parametrisation) -> Layout | None:
     """One site's layout; None for a survey or a Latent, whose assumptions are not varied."""
     layout = getattr(parameters, "layout", None)
     return None if parameters.is_survey else layout
+
+
+def takes_steps(parameters: Parametrisation) -> bool:
+    """Whether Vs has the soil's prior."""
+    return isinstance(parameters, SoilPrior) and "vs" in parameters.fields

@@ -11,10 +11,11 @@ from jaxsoil.checks import as_numbers, require, require_non_negative
 from jaxsoil.errors import InputError, Notice
 from jaxsoil.fields import FIELDS, NAMES
 from jaxsoil.parameters.layered import Parameters
+from jaxsoil.parameters.vector import levels
 from jaxsoil.profile import Profile
+from jaxsoil.pytrees import with_fields
 from jaxsoil.uncertainty import measures
 from jaxsoil.uncertainty.measures import CLASSES, site_class
-from jaxsoil.uncertainty.priors import levels
 
 LEAST_MEMBERS = 20
 BAND_POINTS = 121
@@ -56,6 +57,11 @@ class Ensemble(eqx.Module):
         The assumptions that the members vary.
     limitations : tuple of Notice
         What was asked for and could not be done.
+    typical_profile : Profile
+        A ground in the problem's own layers that fits the data, and has about the members' median
+        travel time to every depth, and so their median Vs30.
+    typical_values : array
+        Its unknowns in SI units.
     """
 
     parameters: Any
@@ -71,6 +77,12 @@ class Ensemble(eqx.Module):
     widening: Array
     varied: tuple[str, ...] = eqx.field(static=True)
     limitations: tuple[Notice, ...] = eqx.field(static=True)
+    typical_profile: Any = None
+    typical_values: Array | None = None
+
+    def about_typical(self) -> "Ensemble":
+        """The same members, with the typical ground where `summary` takes the best fit."""
+        return with_fields(self, best_profile=self.typical_profile, best_values=self.typical_values)
 
     def summary(self, level: float = 0.9, site: int | None = None) -> dict[str, Any]:
         """Intervals, site classes and resolution, as strict JSON data.
@@ -94,7 +106,7 @@ class Ensemble(eqx.Module):
         bases = self._half_space_depths(site) if depth is None else np.full(1 + usable.size, depth)
         of_best = measures.of_profiles(jax.tree.map(lambda f: f[None], best), bases[:1])
         measured = {
-            name: _interval(of_best[name][0], column[usable], level)
+            name: interval_of(of_best[name][0], column[usable], level)
             for name, column in measures.of_profiles(profiles, bases[1:]).items()
         }
         measured["travel_time"]["depth"] = measured["natural_frequency"]["depth"] = depth
@@ -223,7 +235,7 @@ class Ensemble(eqx.Module):
         )
         columns = self.parameters.names, np.asarray(self.best_values), values.T, words
         return [
-            {"name": name, **_interval(best, column, level), "resolution": str(word)}
+            {"name": name, **interval_of(best, column, level), "resolution": str(word)}
             for name, best, column, word in zip(*columns, strict=True)
         ]
 
@@ -258,7 +270,7 @@ def _quantiles(samples: np.ndarray, level: float) -> np.ndarray:
     return np.quantile(samples, [(1 - level) / 2, 0.5, (1 + level) / 2], axis=0, method="weibull")
 
 
-def _interval(best: float, samples: np.ndarray, level: float) -> dict[str, Any]:
+def interval_of(best: float, samples: np.ndarray, level: float) -> dict[str, Any]:
     low, median, high = _quantiles(samples[np.isfinite(samples)], level)
     if np.isfinite(best):
         low, high = np.minimum(low, best), np.maximum(high, best)

@@ -14,7 +14,7 @@ FREQUENCY = np.geomspace(2, 20, 8)
 @jax.jit
 def refined(uniform, steps, free):
     layering = draw_layering(uniform, GROUND.thickness, free, np.float64(15), 3, 2)
-    return layering.refine(GROUND, steps, (0.0, np.inf))
+    return layering.refine(GROUND, steps, (0.0, np.inf))[0]
 
 
 @pytest.mark.parametrize("seed", range(5))

@@ -12,7 +12,8 @@ from jaxsoil.fields import COMPRESSION, SHEAR
 from jaxsoil.io.provenance import Provenance
 from jaxsoil.io.validation import Section, must_be
 from jaxsoil.methods.curves import CurveKind, Measurement
-from jaxsoil.methods.kind import Appearance, Settings, Start, Term
+from jaxsoil.methods.dispersion import screening
+from jaxsoil.methods.kind import OUTLIER, Appearance, Flags, Settings, Start, Term
 from jaxsoil.methods.values import NO_FLAG, Flag, key, one_or_more
 
 if TYPE_CHECKING:
@@ -21,6 +22,9 @@ if TYPE_CHECKING:
 
 # Each row of a stack is computed at the frequencies of all, which may waste at most this factor.
 _MOST_WASTE = 2.5
+# The distance in ln frequency over which a curve's own errors are alike, and its least scatter from
+# pick to pick, in sigmas.
+_SMOOTH_OVER, _LEAST_SCATTER = 0.5, 0.15
 
 
 def _modes_typed(texts: list[str]) -> Any:
@@ -89,8 +93,9 @@ class _ModalKind(CurveKind):
             return None
         columns = [np.searchsorted(frequency, term.data.frequency) for term in terms]
         observed, sigma = np.full((2, len(terms), frequency.size), np.nan)
-        for row, (term, points) in enumerate(zip(terms, columns, strict=True)):
-            observed[row, points], sigma[row, points] = term.data.observed, term.data.sigma
+        for row, ((data, *_), points) in enumerate(zip(terms, columns, strict=True)):
+            observed[row, points] = np.where(data.mask, data.observed, np.nan)
+            sigma[row, points] = data.sigma
         observable = self.observable(frequency, terms[0].settings | {"mode": modes})
         mask = np.isfinite(observed)
         return Data(
@@ -104,7 +109,8 @@ class _ModalKind(CurveKind):
         return f"{wave} {self.name.replace('-', ' ')}, {mode}"
 
     def warnings(self, curve: Mapping[str, Any], recordable: np.ndarray) -> Iterator[Notice]:
-        label, missing = curve["label"], np.isnan(curve["predicted"])
+        label, fitted = curve["label"], curve["flags"] != OUTLIER
+        missing = np.isnan(curve["predicted"]) & fitted
 
         def points(where: np.ndarray) -> str:
             low, high = curve["frequency"][where][[0, -1]]
@@ -116,7 +122,7 @@ class _ModalKind(CurveKind):
                 f"{label}: in the fitted ground this mode does not exist at {points(missing)}. "
                 "Check the mode's number, and the bound on the half-space's Vs.",
             )
-        if (hidden := ~recordable & ~missing).any():
+        if (hidden := fitted & ~recordable & ~missing).any():
             yield Notice(
                 "mode-not-recordable",
                 f"{label}: in the fitted ground this mode is trapped at depth at "
@@ -149,7 +155,7 @@ class _VelocityKind(_ModalKind):
     def check(self, term: Term, limits: "Limits", provenance: Provenance) -> None:
         from jaxsoil.methods.dispersion.missing_modes import require_velocities
 
-        observed, fastest = term.data.observed, limits.upper["vs"][-1]
+        observed, fastest = term.data.observed[term.data.mask], limits.upper["vs"][-1]
         require_velocities(term.file, observed, limits)
         if beyond := int(np.sum(observed > fastest)):
             provenance.warn(
@@ -158,6 +164,41 @@ class _VelocityKind(_ModalKind):
                 f"({fastest:g} m/s), so no mode can fit them. Raise the bound on its Vs.",
             )
         super().check(term, limits, provenance)
+
+    def suspects(self, term: Term) -> list[Flags]:
+        data, mode = term.data, term.settings["mode"]
+        if mode == "nearest" or not getattr(data.misfit, "is_pointwise", False):
+            return super().suspects(term)
+        share = data.sigma if term.sigma_is_relative else data.sigma / data.observed
+        # Only a phase velocity is known to be faster on a higher mode.
+        may_jump = mode == 0 and isinstance(self, PhaseKind)
+        return screening.suspects(data.frequency, data.observed, share, may_jump)
+
+    def on_next_mode(self, term: Term, jumped: np.ndarray) -> Term:
+        from jaxsoil.data import Data
+
+        data, settings = term.data, term.settings | {"mode": [0, 1]}
+        observable = self.observable(data.frequency, settings)
+        rows, mask = np.stack([data.observed] * 2), np.stack([~jumped, jumped]) & data.mask
+        both = Data(observable, rows, data.sigma, data.misfit, mask=mask, weight=data.weight)
+        return term._replace(data=both, settings=settings)
+
+    def blind_depth(self, curve: Mapping[str, Any]) -> float:
+        wavelength = curve["observed"] / curve["frequency"]
+        return float(np.min(wavelength[curve["flags"] != OUTLIER])) / 3
+
+    def error_shape(self, term: Term, frequency: np.ndarray, misfit: float) -> np.ndarray | None:
+        """A curve that scatters less than its sigma is off by that much only as a whole.
+
+        So a crust or an interface that shows in its shape is not smoothed away.
+        """
+        if term.settings["mode"] == "nearest":
+            return None
+        near = np.exp(-((np.log(frequency[:, None] / frequency) / _SMOOTH_OVER) ** 2) / 2)
+        total = np.sqrt(near.sum(axis=1))
+        # A fit absorbs a third of the variance of a curve's noise.
+        scatter = np.clip(1.25 * misfit, _LEAST_SCATTER, 1) ** 2
+        return scatter * np.eye(total.size) + (1 - scatter) * near / np.outer(total, total)
 
 
 class PhaseKind(_VelocityKind):

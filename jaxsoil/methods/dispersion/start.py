@@ -1,5 +1,6 @@
 """A layering, bounds and a start that follow from dispersion curves alone."""
 
+import functools
 from collections.abc import Sequence
 from typing import Any
 
@@ -18,6 +19,7 @@ from jaxsoil.methods.dispersion.observables import (
     as_phase_velocity,
 )
 from jaxsoil.methods.kind import Start, require_points
+from jaxsoil.parameters import soil
 from jaxsoil.parameters.bounds import Free
 from jaxsoil.parameters.layered import Parameters
 from jaxsoil.problem import Problem
@@ -25,6 +27,8 @@ from jaxsoil.profile import Profile
 
 # A wave feels mostly the ground at its wavelength over this.
 WAVELENGTH_OVER_DEPTH = 2.5
+# In m, so that thin layers fill the top 30 m however they move.
+LEAST_DEPTH = 50.0
 
 
 def candidate_problems(
@@ -145,10 +149,26 @@ def start_from_wavelengths(
     return Start(
         {"vs": _starting_vs(data, thickness), "thickness": thickness, "poisson": poisson},
         free,
-        f"the wavelengths, which run from {shortest:.3g} to {longest:.3g} m",
+        _source(data),
         may_reverse=True,
         penalties=(reversal_penalty,),
+        thin=functools.partial(_thin_start, data),
     )
+
+
+def _thin_start(data: Sequence[Data], materials: int | None) -> Start:
+    """Layers through the top 30 m and below the longest wave's reach, whatever the data see."""
+    shortest, longest = wavelength_range(data)
+    depth, surface = max(LEAST_DEPTH, 0.7 * longest), min(soil.SURFACE, 1.5 * shortest)
+    fields, free = soil.thin_layers(depth, surface, materials)
+    fields["vs"] = np.clip(_starting_vs(data, fields["thickness"]), *soil.VS_RANGE)
+    return Start(
+        fields | {"poisson": DEFAULTS["poisson"]}, free | {"poisson": False}, _source(data)
+    )
+
+
+def _source(data: Sequence[Data]) -> str:
+    return "the wavelengths, which run from {:.3g} to {:.3g} m".format(*wavelength_range(data))
 
 
 def wavelength_range(data: Sequence[Data]) -> tuple[float, float]:
