@@ -50,7 +50,7 @@ SURFACE = 3.0
 THICKNESS_SPREAD = (0.5, 1.2)
 VS_RANGE = (25.0, 4500.0)
 # Each crust's share of the materials, and its Vs and that of the soft layer over the top's Vs.
-CRUSTS = ((1 / 6, 1.8, 0.85), (1 / 3, 1.8, 0.8), (1 / 2, 1.7, 0.75))
+CRUSTS = ((1 / 6, 1.8, 0.85), (1 / 3, 1.8, 0.8), (1 / 3, 3.0, 0.95), (1 / 2, 1.7, 0.75))
 
 
 class SoilLayout(Layout):

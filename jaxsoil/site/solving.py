@@ -23,7 +23,7 @@ from jaxsoil.uncertainty import Ensemble, ensemble
 # A run that met its step limit still holds the best ground so far; it comes with a warning.
 _USABLE = (Status.CONVERGED, Status.FINISHED, Status.STEP_LIMIT)
 # In squared sigmas, for noise of one sigma; and the least noise to reckon with, in sigmas.
-CLEAR_GAIN, LEAST_NOISE = 9.0, 0.3
+CLEAR_GAIN, LEAST_NOISE = 20.0, 0.25
 
 
 class Prediction(NamedTuple):

@@ -285,9 +285,11 @@ def fit_members(
 
 
 def _converged(family: Family, rows: _Rows, counted: Any) -> Array:
-    """The members that did not end in a far costlier minimum than the others."""
+    """The members with a fit. Among the soil's many minima, a far costlier one is none."""
     cost = sum_of_squares(rows.residuals)
     finite = jnp.isfinite(cost) & counted
+    if not scopes.takes_steps(family.problem.parameters):
+        return finite
     quartile, median = jnp.nanquantile(jnp.where(finite, cost, jnp.nan), np.array([0.25, 0.5]))
     return finite & (cost <= median + STRAY * jnp.maximum(median - quartile, 2))
 

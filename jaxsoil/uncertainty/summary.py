@@ -16,6 +16,7 @@ from jaxsoil.profile import Profile
 from jaxsoil.pytrees import with_fields
 from jaxsoil.uncertainty import measures
 from jaxsoil.uncertainty.measures import CLASSES, site_class
+from jaxsoil.uncertainty.scope import takes_steps
 
 LEAST_MEMBERS = 20
 BAND_POINTS = 121
@@ -157,7 +158,8 @@ class Ensemble(eqx.Module):
         """What a reader of the intervals must know."""
         usable = self._usable()
         notices = list(self.limitations)
-        if usable.mean() < 0.9:
+        # The soil's prior has many minima, and sheds the members that end in poor ones.
+        if usable.mean() < (0.5 if takes_steps(self.parameters) else 0.9):
             message = f"Only {usable.sum()} of the ensemble's {usable.size} members could be "
             notices.append(Notice("few-members", message + "fitted: do not rely on its intervals."))
         for number, scale in enumerate(np.asarray(self.noise_scale)):

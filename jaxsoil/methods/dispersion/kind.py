@@ -25,6 +25,8 @@ _MOST_WASTE = 2.5
 # The distance in ln frequency over which a curve's own errors are alike, and its least scatter from
 # pick to pick, in sigmas.
 _SMOOTH_OVER, _LEAST_SCATTER = 0.5, 0.15
+# In sigmas: a smooth error for all that the soil's prior lacks, as each layer's own Vp.
+_MODEL_ERROR = 0.35
 
 
 def _modes_typed(texts: list[str]) -> Any:
@@ -198,7 +200,8 @@ class _VelocityKind(_ModalKind):
         total = np.sqrt(near.sum(axis=1))
         # A fit absorbs a third of the variance of a curve's noise.
         scatter = np.clip(1.25 * misfit, _LEAST_SCATTER, 1) ** 2
-        return scatter * np.eye(total.size) + (1 - scatter) * near / np.outer(total, total)
+        missing = (1 - scatter) * near / np.outer(total, total)
+        return scatter * np.eye(total.size) + missing + _MODEL_ERROR**2 * near
 
 
 class PhaseKind(_VelocityKind):
