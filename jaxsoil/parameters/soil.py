@@ -1,4 +1,4 @@
-"""What soil is like before any measurement: how Vs changes with depth, and its Vp and density."""
+"""What soil is like before any measurement: a prior on how Vs changes with depth."""
 
 from collections.abc import Iterable
 from typing import Any, Self
@@ -14,11 +14,11 @@ from jaxsoil.checks import require_count, require_positive
 from jaxsoil.errors import InputError, require_choice
 from jaxsoil.fields import NAMES, nonzero_vs, vp_from
 from jaxsoil.observable import Limits
-from jaxsoil.parameters.bounds import SATURATED_VP, Free, Layout, Refined
+from jaxsoil.parameters.bounds import SATURATED_VP, Free
 from jaxsoil.parameters.layered import Parameters
-from jaxsoil.parameters.vector import Unknowns, Vector, in_a_row, levels, with_added
+from jaxsoil.parameters.soil_layout import SoilLayout, with_dry_poisson, with_water_table
+from jaxsoil.parameters.vector import Vector, levels, with_added
 from jaxsoil.profile import Profile
-from jaxsoil.pytrees import with_fields
 
 SHAPED = ("vs", "vp", "density")
 
@@ -33,17 +33,8 @@ SKEW = 0.3
 # At the surface: the mean of Vs in m/s on a logarithmic scale, and the deviation of ln Vs.
 SURFACE_VS, SURFACE_SPREAD = 180.0, 0.55
 
-# Each is a start, a lower and an upper bound, and the prior's deviation (of ln, for a depth in m).
-DRY_POISSON = (0.31, 0.15, 0.43, 0.07)
-WATER_TABLE = (10.0, 0.05, 2000.0, 1.7)
-# Below the water table a frame is never stiffer in compression than this Vp / Vs.
-STIFFEST_WET_FRAME = 2.15
-# Density in kg/m^3 at a Vs in m/s, and the power of Vs by which it grows.
-DENSITY_LAW = (1850.0, 250.0, 0.12)
 
 MATERIALS = (12, 16)
-# So many materials can stand for any layering.
-THIN = 10
 # Layers are about evenly thick down to this depth in m, and thicken in proportion below it.
 SURFACE = 3.0
 # The least and the greatest deviation of a layer's ln thickness: few layers must move further.
@@ -53,49 +44,11 @@ VS_RANGE = (25.0, 4500.0)
 CRUSTS = ((1 / 6, 1.8, 0.85), (1 / 3, 1.8, 0.8), (1 / 3, 3.0, 0.95), (1 / 2, 1.7, 0.75))
 
 
-class SoilLayout(Layout):
-    """A layout whose Vp and density may follow from Vs. `water` is the water table's unknown."""
-
-    water: int | None = eqx.field(static=True)
-    density_follows: bool = eqx.field(static=True)
-
-    def __init__(self, layout: Layout, water: int | None, density_follows: bool) -> None:
-        self.start, self.index, self.water_table = layout.start, layout.index, layout.water_table
-        self.water, self.density_follows = water, density_follows
-
-    def completed(self, frame: Profile, values: Array, refined: Refined | None = None) -> Profile:
-        if self.water is not None:
-            ground, source, factor = refined or (frame, slice(None), 1)
-            # The parts of a layer are as wet as the whole, so that a split alone changes nothing.
-            vp = _vp_with(_dry_share(frame, values[self.water])[source], ground)
-            refined = Refined(with_fields(ground, given_vp=vp, given_poisson=None), source, factor)
-        return super().completed(frame, values, refined)
-
-    def densities(self, given: Any, vs: Any) -> Any:
-        density, at_vs, power = DENSITY_LAW
-        following = (vs == 0) * given + (vs != 0) * density * (nonzero_vs(vs) / at_vs) ** power
-        return following if self.density_follows else given
-
-
-def _dry_share(frame: Profile, water_table: Array) -> Array:
-    """Of each material. The half-space is felt to about twice the depth of its top."""
-    tops = frame.tops
-    thickness = jnp.append(frame.thickness, jnp.maximum(tops[-1], 1))
-    return jnp.clip((water_table - tops) / thickness, 0, 1)
-
-
-def _vp_with(dry_share: Array, ground: Profile) -> Array:
-    """A layer that the water table cuts is its dry and its wet part, compressed in series."""
-    dry2 = ground.vp**2
-    wet2 = jnp.minimum(dry2, (STIFFEST_WET_FRAME * ground.vs) ** 2) + SATURATED_VP**2
-    return (dry_share / dry2 + (1 - dry_share) / jnp.maximum(wet2, dry2)) ** -0.5
-
-
 class SoilPrior(Parameters):
     """Parameters under a prior that says what soil is like. It serves any kind of data.
 
     Vs mostly rises with depth in small steps, but a jump to rock, a stiff crust or a buried soft
-    layer costs little. Vp follows from one dry Poisson ratio and a water table, and density from
+    layer costs little. Vp follows from a dry Poisson ratio and a water table, and density from
     Vs. The layers, bounds and order of the parameters are kept.
 
     Parameters
@@ -104,17 +57,17 @@ class SoilPrior(Parameters):
         One site's. `SoilPrior.layered` makes thin layers for a site of which nothing is known.
     fields : list of str
         Which of "vs", "vp" and "density" to take from soil. Leave out what you measured, and "vs"
-        if the start is a log. With "vp" the unknowns "poisson" and, unless the parameters have
-        one, "water_table" (m) replace any free Vp or Poisson ratio.
+        if the start is a log. With "vp" a dry Poisson ratio and, unless the parameters have one,
+        a "water_table" in m are unknowns, in place of any other Vp.
 
     Notes
     -----
-    With u = ln(depth + 1.5 m) at the middle of each of the start's materials, a step in ln Vs has
-    the mean 0.3 du and the deviation 0.5 sqrt(du). It has Johnson's SU distribution::
+    ln Vs is a random walk in u = ln(depth + 1.5 m), taken at the middle of each of the start's
+    materials. Each step has Johnson's SU distribution, whose tails are heavy and lean upward::
 
-        step = a + b sinh(c z + 0.3),    z standard normal,    exp(c^2) = 1 + 0.6 / du
+        step = a + b sinh(c z + skew),    z standard normal
 
-    and the prior's residual is z. The surface has ln Vs of ln(180 m/s) +- 0.55, with such tails.
+    and the prior's residual is z. The manual's page on uncertainty has the constants.
 
     Examples
     --------
@@ -140,10 +93,10 @@ class SoilPrior(Parameters):
         if "density" in fields and "density" in layout.index:
             raise InputError('density is free, so it cannot follow Vs: leave "density" out')
         if "vp" in fields:
-            unknowns, layout = _with_dry_poisson(unknowns, layout)
+            unknowns, layout = with_dry_poisson(unknowns, layout)
             if layout.water_table is None:
                 water = unknowns.start.size
-                unknowns = in_a_row([unknowns, _row(-1, -1, WATER_TABLE, signed=False)])
+                unknowns = with_water_table(unknowns)
         self.layout = SoilLayout(layout, water, "density" in fields)
         self.ordered_count, self.added = own.ordered_count, ()
         self.unknowns = unknowns
@@ -284,27 +237,3 @@ def _step_laws(start: dict[str, np.ndarray]) -> np.ndarray:
     size = np.sqrt(2 * variance / ((w - 1) * (w * np.cosh(2 * SKEW) + 1)))
     laws = mean - size * np.sqrt(w) * np.sinh(SKEW), size, np.sqrt(np.log(w))
     return np.pad(laws, ((0, 0), (water, 0)))
-
-
-def _with_dry_poisson(unknowns: Unknowns, layout: Layout) -> tuple[Unknowns, Layout]:
-    """A dry Poisson ratio in place of any Vp, as the last unknowns. Thin layers share one."""
-    if not layout.start["vs"].all():
-        raise InputError('the ground under water goes by its given vp: leave "vp" out')
-    kept = ~np.isin(unknowns.field, [NAMES.index("vp"), NAMES.index("poisson")])
-    places = np.append(np.cumsum(kept) - 1, -1)
-    others = [name for name in layout.start if name not in ("vp", "poisson")]
-    start = {name: layout.start[name] for name in others}
-    index = {name: places[layout.index[name]] for name in others if name in layout.index}
-    start["poisson"] = np.full_like(start["vs"], DRY_POISSON[0])
-    count = start["vs"].size
-    layers = [-1] if count >= THIN else range(count)
-    index["poisson"] = kept.sum() + np.arange(count) % len(layers)
-    rows = [_row(NAMES.index("poisson"), layer, DRY_POISSON, signed=True) for layer in layers]
-    table = in_a_row([Unknowns(*(column[kept] for column in unknowns)), *rows])
-    return table, with_fields(layout, start=start, index=index)
-
-
-def _row(field: int, layer: int, numbers: tuple[float, ...], signed: bool) -> Unknowns:
-    return Unknowns(
-        *(np.array([v]) for v in (field, layer, 0, *numbers, signed, not signed, False))
-    )

@@ -9,10 +9,10 @@ from jaxsoil.fields import FIELDS, NAMES
 from jaxsoil.inversion import reversal_penalty
 from jaxsoil.io.validation import joined
 from jaxsoil.methods.registry import KINDS
-from jaxsoil.parameters import soil
 from jaxsoil.parameters.bounds import SATURATED_VP, Layout
 from jaxsoil.parameters.layered import Parameters
 from jaxsoil.parameters.soil import SoilPrior
+from jaxsoil.parameters.soil_layout import DENSITY_LAW
 from jaxsoil.problem import Problem
 from jaxsoil.site.ground import felt_by
 from jaxsoil.site.loading import Site
@@ -66,11 +66,11 @@ def _of_soil(parameters: Parameters) -> Iterator[str]:
     if "vp" in (shaped := shaped_fields(parameters)):
         found = "water_table" in parameters.names
         yield (
-            f"Vp follows from one Poisson ratio for dry ground{' and a water table' * found}. The "
+            f"Vp follows from a Poisson ratio for dry ground{' and a water table' * found}. The "
             "data hardly feel Vp, so its values are plausible, not measured."
         )
     if "density" in shaped:
-        yield "Density follows Vs, as {:g} (Vs / {:g} m/s)^{:g} kg/m³.".format(*soil.DENSITY_LAW)
+        yield "Density follows Vs, as {:g} (Vs / {:g} m/s)^{:g} kg/m³.".format(*DENSITY_LAW)
 
 
 def shaped_fields(parameters: Parameters) -> tuple[str, ...]:

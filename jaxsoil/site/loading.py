@@ -88,6 +88,14 @@ class Site:
     search: SearchSection
     readings: tuple[Reading, ...] = ()
 
+    def __post_init__(self) -> None:
+        # Problems that a caller put in are solved as they are, not as they were read.
+        read = [id(problem) for reading in self.readings for problem in reading.problems]
+        if read != [id(problem) for problem in self.problems]:
+            (flags,) = suspects(list(self.terms), screen=False)
+            own = Reading(flags, self.places, self.problems, None, self.origin, "")
+            object.__setattr__(self, "readings", (own,))
+
     @property
     def seed(self) -> int:
         """The seed of the search and of the intervals."""

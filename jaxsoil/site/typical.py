@@ -14,7 +14,8 @@ from jaxsoil.pytrees import with_fields
 from jaxsoil.site.loading import Site
 from jaxsoil.site.readings import Reading
 from jaxsoil.uncertainty import Ensemble, measures
-from jaxsoil.uncertainty.refitting import Fit, ensemble_from
+from jaxsoil.uncertainty.plans import Fit
+from jaxsoil.uncertainty.refitting import ensemble_from
 from jaxsoil.uncertainty.scope import takes_steps
 
 # A covariance grows as the square of the points, and so does the work of every step.

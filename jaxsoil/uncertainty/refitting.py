@@ -3,14 +3,15 @@
 This is randomised maximum likelihood. For a linear problem the members' spread is exactly that of
 the fit's error, whatever the correlation of the noise.
 
-There are two passes. The first evaluates the best fit, to learn the noise, and gathers candidates:
+There are three passes. The first evaluates the best fit, to learn the noise, and finds candidates:
 the search's own minima, and the ends of descents from exploratory starts, which are grounds drawn
 from the prior. The second fits each member, starting from one of the candidates that fit well.
+The third fits the typical ground.
 """
 
 import functools
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -25,14 +26,15 @@ from jaxsoil.inversion import Result, as_key, as_seed
 from jaxsoil.parameters.vector import levels
 from jaxsoil.problem import Problem
 from jaxsoil.reach import depth_of_investigation, sensor_depth
-from jaxsoil.solvers.base import choose, sum_of_squares
-from jaxsoil.solvers.descent import begin, descend
+from jaxsoil.solvers.base import sum_of_squares
 from jaxsoil.uncertainty import scope as scopes
 from jaxsoil.uncertainty.member import Draw, Family
 from jaxsoil.uncertainty.noise import Noise, infer_noise
+from jaxsoil.uncertainty.plans import Fit, Fits, Plan, Rows, descend_all
 from jaxsoil.uncertainty.priors import prior_centre
 from jaxsoil.uncertainty.scope import Scope, for_appraisal, require_fit
 from jaxsoil.uncertainty.summary import LEAST_MEMBERS, Ensemble
+from jaxsoil.uncertainty.typical import most_typical, typical_plan
 
 # The default numbers of members, and of exploratory starts that search for other minima.
 SMOOTH, SOIL, MANY_MINIMA, COSTLY = (128, 0), (64, 0), (64, 40), (32, 0)
@@ -42,9 +44,6 @@ MOST_MINIMA = 8
 MEMBER_STEPS = 16
 EXPLORATORY_STEPS = 24
 EXPLORATORY_WIDENING = 10
-# A descent stops when two steps running each lower its cost by less than this.
-SMALL_GAIN = 0.2
-DAMPING = 1e-3
 # An exploratory start's prior is off-centre by design, so a cost up to this much an unknown is not
 # held against it. A draw from the posterior, with its data perturbed too, would cost about one.
 SLACK = 0.5
@@ -52,12 +51,6 @@ SLACK = 0.5
 RIVAL_SLACK = 0.1
 # A member whose cost is so many times further above the median than the lower quartile is below.
 STRAY = 10
-# The factor on the data's residuals in each fit for the typical ground. That ground's misfit may be
-# LOSS times the best fit's, or ADEQUATE, before a fit that insists more on the data is taken.
-INSISTENCE = (1, 1, 1, 3, 10)
-LOSS, ADEQUATE = 1.25, 1.15
-# How many times more firmly than the members' spread the typical Vs30 is held, and the other times.
-FIRMNESS = (4, 0.7)
 
 
 def ensemble(
@@ -78,8 +71,8 @@ def ensemble(
     result : Result
         What `invert` gave for it.
     members : int, optional
-        The number of grounds, at least 20. By default 128 for dispersion, 32 with a surface load,
-        and otherwise 64.
+        The number of grounds, at least 20. By default 128 for dispersion without a `SoilPrior`, 32
+        with a surface load, and otherwise 64.
     seed : int or a JAX random key
         The same seed gives the same members.
     vary : list of str
@@ -91,7 +84,7 @@ def ensemble(
 
     Returns
     -------
-    An `Ensemble`, whose `summary()` gives the intervals.
+    An `Ensemble`, whose `summary()` gives the intervals, and which has a `typical_profile`.
 
     Examples
     --------
@@ -108,17 +101,6 @@ def ensemble(
     require_choice("noise", noise, ("estimated", "stated"))
     fit = Fit(result.values[None], result.population, result.misfits, result.profile)
     return ensemble_from(problem, fit, members, seed, vary, noise == "stated")
-
-
-class Fit(NamedTuple):
-    """Values to begin from, best first; a search's vectors; and what the best of them gave."""
-
-    values: Any
-    population: Any
-    misfits: Any
-    profile: Any
-    # Whether they are minima of this very problem. If not, they are first taken to some.
-    is_settled: bool = True
 
 
 def ensemble_from(
@@ -189,38 +171,6 @@ def _ensemble(
     )
 
 
-class Fits(NamedTuple):
-    """The members' vectors and draws, and each Data's noise scale and widening."""
-
-    x: Array
-    draws: Draw
-    usable: Array
-    noise: Array
-    typical: Array
-
-
-class _Plan(NamedTuple):
-    """A row for each descent, of which the first `length` are run."""
-
-    x: Array
-    draws: Draw
-    steps: Array
-    widening: Array
-    length: Array
-    # So many of the first rows minimise one cost, and compete to be the best.
-    rivals: Array
-
-
-class _Rows(NamedTuple):
-    """Where each descent ended, and the best of the rivals with its Jacobian."""
-
-    x: Array
-    residuals: Array
-    best: Array
-    best_residuals: Array
-    jacobian: Array
-
-
 def fit_members(
     family: Family, starts: Array, fit: Fit, counts: tuple[int, int], key: Array, trust: Array
 ) -> Fits:
@@ -237,7 +187,7 @@ def fit_members(
         by_term = jnp.sqrt(jnp.stack([term.weight for term in family.problem.data]))
         return family.by_residual(by_term / widening)
 
-    def plan_members(rows: _Rows, fits: Fits) -> tuple[_Plan, Fits]:
+    def plan_members(rows: Rows, fits: Fits) -> tuple[Plan, Fits]:
         noises = _noises(family, rows, trust)
         noise = jnp.asarray([[noise.scale, noise.widening] for noise in noises])
         total = jnp.cumsum(_odds(family, first, rows, weights_of(noise[:, 1]), candidates))
@@ -248,7 +198,7 @@ def fit_members(
         source = jnp.where(chosen < minima, jnp.arange(chosen.size), chosen)
         layering = jax.tree.map(lambda column: column[source], draws.layering)
         steps = layering.mean + layering.spread * normal["steps"]
-        plan = _Plan(
+        plan = Plan(
             rows.x[chosen],
             draws._replace(errors=errors, weights=weights, layering=layering, step_centre=steps),
             jnp.full_like(first.steps, MEMBER_STEPS),
@@ -258,33 +208,33 @@ def fit_members(
         )
         return plan, fits._replace(draws=plan.draws, noise=noise, typical=rows.best)
 
-    def plan_typical(rows: _Rows, fits: Fits) -> tuple[_Plan, Fits]:
+    def plan_typical(rows: Rows, fits: Fits) -> tuple[Plan, Fits]:
         usable = _converged(family, rows, np.arange(len(rows.x)) < members)
         fits = fits._replace(x=rows.x, usable=usable)
-        return _typical_plan(family, first, fits, weights_of(fits.noise[:, 1])), fits
+        return typical_plan(family, first, fits, weights_of(fits.noise[:, 1])), fits
 
-    def finish(rows: _Rows, fits: Fits) -> tuple[_Plan, Fits]:
+    def finish(rows: Rows, fits: Fits) -> tuple[Plan, Fits]:
         return first, fits._replace(
-            typical=rows.x[_most_typical(family, fit, rows, weights_of(fits.noise[:, 1]))]
+            typical=rows.x[most_typical(family, fit, rows, weights_of(fits.noise[:, 1]))]
         )
 
     # The passes share a loop, so that the model is compiled once.
-    def one_pass(number: Array, state: tuple[_Plan, _Rows, Fits]) -> tuple[_Plan, _Rows, Fits]:
+    def one_pass(number: Array, state: tuple[Plan, Rows, Fits]) -> tuple[Plan, Rows, Fits]:
         plan, rows, fits = state
-        rows = _descend(family, plan, rows)
+        rows = descend_all(family, plan, rows)
         plan, fits = jax.lax.switch(number, [plan_members, plan_typical, finish], rows, fits)
         return plan, rows, fits
 
     size = family.member(jax.tree.map(lambda column: column[0], draws)).onset().size
     residuals, jacobian = (jnp.zeros((length, size), dtype) for length in first.x.shape)
-    rows = _Rows(first.x, residuals, first.x[0], residuals[0], jacobian)
+    rows = Rows(first.x, residuals, first.x[0], residuals[0], jacobian)
     noise = jnp.zeros((len(family.data_counts), 2), dtype)
     fits = Fits(first.x, draws, jnp.ones(len(first.x), bool), noise, first.x[0])
     fits = jax.lax.fori_loop(0, 3, one_pass, (first, rows, fits))[2]
     return Fits(*jax.tree.map(lambda column: column[:members], fits[:3]), *fits[3:])
 
 
-def _converged(family: Family, rows: _Rows, counted: Any) -> Array:
+def _converged(family: Family, rows: Rows, counted: Any) -> Array:
     """The members with a fit. Among the soil's many minima, a far costlier one is none."""
     cost = sum_of_squares(rows.residuals)
     finite = jnp.isfinite(cost) & counted
@@ -294,57 +244,7 @@ def _converged(family: Family, rows: _Rows, counted: Any) -> Array:
     return finite & (cost <= median + STRAY * jnp.maximum(median - quartile, 2))
 
 
-def _typical_plan(family: Family, like: _Plan, fits: Fits, weights: Array) -> _Plan:
-    """Fits of the data as they are, drawn to the members' median travel times.
-
-    They start from the best fit and from the members nearest to those times.
-    """
-    parameters = family.problem.parameters
-
-    def describe(x: Array, draw: Draw) -> tuple[Array, Array]:
-        values, _, fine = (member := family.member(draw)).ground(x)
-        return jnp.hstack([levels(parameters, values), member.log_times(fine)])
-
-    described = jnp.where(fits.usable[:, None], jax.vmap(describe)(fits.x, fits.draws), jnp.nan)
-    middle, times = jnp.split(jnp.nanmedian(described, axis=0), [parameters.size])
-    spread = jnp.maximum(jnp.nanstd(described[:, parameters.size :], axis=0), 1e-3)
-    distance = jnp.sum(((described[:, parameters.size :] - times) / spread) ** 2, axis=1)
-    nearest = jnp.argsort(jnp.where(fits.usable, distance, jnp.inf))
-    firmness = np.where(np.arange(times.size) == 0, *FIRMNESS).astype(times.dtype)
-    shared = {
-        "errors": 0,
-        "weights": weights,
-        "centre": prior_centre(parameters, middle),
-        "doubts": False,
-        "times": times,
-        "time_weights": firmness / spread,
-    }
-    draws = fits.draws._replace(
-        **{name: jnp.full_like(getattr(fits.draws, name), value) for name, value in shared.items()}
-    )
-    steps, none = jnp.full_like(like.steps, EXPLORATORY_STEPS), jnp.zeros_like(like.widening)
-    insistence = np.resize(np.array(INSISTENCE, weights.dtype), len(nearest))
-    is_data = np.arange(weights.size) < sum(family.data_counts)
-    draws = draws._replace(weights=jnp.where(is_data[None], insistence[:, None] * draws.weights, 1))
-    # The first row and those that insist begin at the best fit.
-    from_best = (insistence > 1) | (np.arange(insistence.size) == 0)
-    starts = jnp.where(from_best[:, None], fits.typical[None], jnp.roll(fits.x[nearest], 1, axis=0))
-    return _Plan(starts, draws, steps, none, jnp.asarray(len(INSISTENCE)), jnp.asarray(0))
-
-
-def _most_typical(family: Family, fit: Fit, rows: _Rows, weights: Array) -> Array:
-    """The row of least insistence that fits about as well as the best fit, or else the closest."""
-    insistence = np.array(INSISTENCE, weights.dtype)
-    residuals = rows.residuals[: insistence.size]
-    data = residuals[:, : weights.size] / (insistence[:, None] * weights[None])
-    by_term = jnp.sqrt(jnp.stack([term.weight for term in family.problem.data]))
-    misfits = jax.vmap(family.problem.misfits)(data * family.by_residual(by_term)[None])[1]
-    excess = jnp.max(misfits / jnp.maximum(LOSS * fit.misfits, ADEQUATE)[None], axis=1)
-    excess = jnp.where(jnp.isnan(excess), jnp.inf, jnp.maximum(excess, 1))
-    return jnp.lexsort((sum_of_squares(residuals), insistence, excess))[0]
-
-
-def _first_plan(family: Family, draws: Draw, minima: Array, fit: Fit, count: int) -> _Plan:
+def _first_plan(family: Family, draws: Draw, minima: Array, fit: Fit, count: int) -> Plan:
     """Minima are only evaluated. From an exploratory start, the data join the fit in turn."""
     parameters, rows = family.problem.parameters, np.arange(len(draws.centre))
     explores = rows >= len(minima)
@@ -364,7 +264,7 @@ def _first_plan(family: Family, draws: Draw, minima: Array, fit: Fit, count: int
     draws = draws._replace(weights=weights, centre=centre, doubts=jnp.asarray(explores))
     steps = jnp.where(explores, EXPLORATORY_STEPS, 0 if fit.is_settled else MEMBER_STEPS)
     rivals = jnp.asarray(1 if fit.is_settled else len(minima))
-    return _Plan(
+    return Plan(
         starts,
         draws,
         steps,
@@ -374,23 +274,7 @@ def _first_plan(family: Family, draws: Draw, minima: Array, fit: Fit, count: int
     )
 
 
-def _descend(family: Family, plan: _Plan, rows: _Rows) -> _Rows:
-    def one(index: Array, rows: _Rows) -> _Rows:
-        x, draw, steps, widening = jax.tree.map(lambda column: column[index], plan[:-2])
-        member = family.member(draw)
-        start = begin(member, x)._replace(damping=jnp.asarray(DAMPING, x.dtype))
-        usual_cost = jnp.sum((1 + draw.errors**2) * draw.weights**2) + x.size
-        end, jacobian = descend(member, start, steps, SMALL_GAIN / usual_cost, widening)
-        wins = (index == 0) | (end.cost < sum_of_squares(rows.best_residuals))
-        best = choose(wins & (index < plan.rivals), (end.x, end.residuals, jacobian), rows[2:])
-        return _Rows(
-            rows.x.at[index].set(end.x), rows.residuals.at[index].set(end.residuals), *best
-        )
-
-    return jax.lax.fori_loop(0, plan.length, one, rows)
-
-
-def _noises(family: Family, rows: _Rows, trust: Array) -> list[Noise]:
+def _noises(family: Family, rows: Rows, trust: Array) -> list[Noise]:
     """The noise of each Data, from the best fit.
 
     With J the weighted Jacobian of one Data, and F F^T the normal matrix of the whole fit, that
@@ -412,7 +296,7 @@ def _noises(family: Family, rows: _Rows, trust: Array) -> list[Noise]:
     ]
 
 
-def _odds(family: Family, plan: _Plan, rows: _Rows, weights: Array, count: int) -> Array:
+def _odds(family: Family, plan: Plan, rows: Rows, weights: Array, count: int) -> Array:
     """The share of the members that each of the first `count` rows is to start.
 
     With c a row's cost under the inferred noise and n the number of unknowns, it is in proportion

@@ -16,7 +16,8 @@ from jaxsoil.inversion import Result, reversal_penalty
 from jaxsoil.observable import hooks_of
 from jaxsoil.parameters.bounds import Layout
 from jaxsoil.parameters.layered import Parameters
-from jaxsoil.parameters.soil import THIN, SoilPrior
+from jaxsoil.parameters.soil import SoilPrior
+from jaxsoil.parameters.soil_layout import THIN
 from jaxsoil.parameters.vector import Parametrisation, Unknowns
 from jaxsoil.problem import Problem
 from jaxsoil.profile import Profile

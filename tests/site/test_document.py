@@ -10,7 +10,6 @@ from numpy.testing import assert_allclose
 import jaxsoil as js
 from jaxsoil.documents import SiteFormat
 from jaxsoil.site import load_site, result_document, solve_site
-from jaxsoil.site.describing import assumptions
 from jaxsoil.solvers.driver import History
 from tests.site.helper import CURVE, codes, table, write_site
 
@@ -123,9 +122,13 @@ def test_a_fitted_vp_that_no_ground_has_is_named(tmp_path, vs, warned):
     assert ("implausible-vp" in warnings) == warned
 
 
+@pytest.mark.slow
 def test_the_cost_of_a_reversal_is_mentioned_only_where_vs_may_fall(tmp_path):
-    site = load_site(write_site(tmp_path, CURVE))
-    said = [" ".join(assumptions(site, choice, None)) for choice in (0, 1)]
+    site, said = load_site(write_site(tmp_path, CURVE + "[search]\nuncertainty = false")), []
+    for misfits in ((1, 1), (1, 0.1)):
+        pairs = zip(site.problems, misfits, strict=True)
+        results = [ended_at_the_start(one, js.Status.CONVERGED, misfit) for one, misfit in pairs]
+        said.append(" ".join(result_document(site, solve_site(site, results))["assumptions"]))
     assert ["does not decrease" in text for text in said] == [True, False]
     assert ["slight cost" in text for text in said] == [False, True]
 

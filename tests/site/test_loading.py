@@ -247,7 +247,7 @@ def test_a_curve_file_may_state_its_depths_and_smoothing(load, tmp_path):
 @pytest.mark.parametrize(
     ("setting", "modes", "notices"),
     [
-        ("", [0, 1], ["unknown-mode-left-out"]),
+        ("", [0, 1, "nearest"], []),
         ("mode = 1", [1], []),
         ('mode = [0, "unknown"]', [0, "nearest"], []),
         ('mode = "all"', [0, 1, "nearest"], []),
@@ -260,6 +260,19 @@ def test_modes_are_chosen_from_a_file(load, setting, modes, notices):
     site = load(PROFILE + CURVE + setting, curve=curve)
     assert [term.settings["mode"] for term in site.terms] == modes
     assert codes(site) == notices
+
+
+@pytest.mark.parametrize(("number", "is_used"), [(1, True), (3, True), (9, False)])
+def test_picks_of_unknown_mode_are_used_unless_they_lie_far_above_mode_3(load, number, is_used):
+    # Love modes of 20 m at 150 m/s on 600 m/s: the frequency of mode n at each of these velocities.
+    velocity = np.array([500, 400, 300, 220, 180, 160, 153, 300, 220, 180.0])
+    mode = np.array([0] * 7 + [number] * 3)
+    inside, below = np.sqrt(150**-2 - velocity**-2), np.sqrt(velocity**-2 - 600**-2)
+    frequency = (np.arctan(16 * below / inside) + mode * np.pi) / (40 * np.pi * inside)
+    curve = table("frequency,velocity,mode", frequency, velocity, [0] * 7 + ["unknown"] * 3)
+    site = load(PROFILE + CURVE + 'wave = "love"', curve=curve)
+    assert [term.settings["mode"] for term in site.terms] == [0] + ["nearest"] * is_used
+    assert codes(site) == ([] if is_used else ["unknown-mode-left-out"])
 
 
 def test_picks_of_unknown_mode_may_reach_higher_modes(load):
