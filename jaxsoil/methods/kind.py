@@ -41,6 +41,13 @@ class Term(NamedTuple):
     sigma_is_relative: bool
 
 
+class Suspicion(NamedTuple):
+    """Flags for a curve, and the ln Bayes factor that its shape alone gives them over the last."""
+
+    flags: Flags
+    evidence: float = 0.0
+
+
 class Start(NamedTuple):
     """A ground that follows from the data: `fields` of `Profile`, and the `Free` bounds of each.
 
@@ -110,9 +117,9 @@ class Kind:
     def check(self, term: Term, limits: "Limits", provenance: Provenance) -> None:
         """Refuses, before any search, data that no ground within the limits can give."""
 
-    def suspects(self, term: Term) -> list[Flags]:
+    def suspects(self, term: Term) -> list[Suspicion]:
         """Ways to read the term's points, each doubting more than the last, for a fit to judge."""
-        return [np.full(term.data.frequency.size, None, object)]
+        return [Suspicion(np.full(term.data.frequency.size, None, object))]
 
     def on_next_mode(self, term: Term, jumped: np.ndarray) -> Term:
         """The term with a second row, which takes the points that `suspects` marked JUMP."""

@@ -27,11 +27,11 @@ CRUST, SPREAD = 1.5, 0.6
 # On average Vs grows as this power of the depth plus a head, both in m.
 GROWTH, HEAD = 0.5, 8.0
 # About so much of u lies between a log's interfaces. Over less, most steps are small and few large.
-BED = 0.6
+BED = 1.2
 # Leans the tails towards a rise: rock under soil is commoner than the reverse.
-SKEW = 0.3
+SKEW = 0.35
 # At the surface: the mean of Vs in m/s on a logarithmic scale, and the deviation of ln Vs.
-SURFACE_VS, SURFACE_SPREAD = 180.0, 0.55
+SURFACE_VS, SURFACE_SPREAD = 150.0, 0.8
 
 
 MATERIALS = (12, 16)

@@ -17,8 +17,8 @@ from jaxsoil.pytrees import with_fields
 # So many materials can stand for any layering.
 THIN = 10
 # Each is a start, a lower and an upper bound, and the prior's deviation (of ln, for a depth in m).
-DRY_POISSON = (0.31, 0.15, 0.43, 0.07)
-WATER_TABLE = (10.0, 0.05, 2000.0, 1.7)
+DRY_POISSON = (0.31, 0.15, 0.43, 0.05)
+WATER_TABLE = (8.0, 0.1, 600.0, 1.3)
 # Below the water table a frame is never stiffer in compression than this Vp / Vs.
 STIFFEST_WET_FRAME = 2.15
 # Density in kg/m^3 at a Vs in m/s, and the power of Vs by which it grows.

@@ -92,7 +92,7 @@ class Site:
         # Problems that a caller put in are solved as they are, not as they were read.
         read = [id(problem) for reading in self.readings for problem in reading.problems]
         if read != [id(problem) for problem in self.problems]:
-            (flags,) = suspects(list(self.terms), screen=False)
+            flags, _ = next(suspects(list(self.terms), screen=False))
             own = Reading(flags, self.places, self.problems, None, self.origin, "")
             object.__setattr__(self, "readings", (own,))
 
@@ -169,7 +169,7 @@ def load_site(
     with within(source_name(path)), within("search"):
         named_solver(settings.search)
     readings: list[Reading] = []
-    for flags in suspects(terms, settings.search.screen is not False):
+    for flags, evidence in suspects(terms, settings.search.screen is not False):
         fitted = flagged(terms, flags)
         with within(source_name(path)):
             ground = site_ground(settings, fitted, provenance)
@@ -179,7 +179,9 @@ def load_site(
         with within(source_name(path)):
             with within("penalties"):
                 penalties = site_penalties(settings.penalties, ground.candidates[0], provenance)
-            readings.append(reading_of(fitted, flags, ground, penalties))
+            readings.append(
+                reading_of(fitted, flags, ground, penalties)._replace(evidence=evidence)
+            )
     written = _as_written(settings)
     # The default solver is written either way, but gives another answer if it was named.
     named = settings.search.solver == "global" and "solver" in settings.search.model_fields_set

@@ -1,6 +1,6 @@
 """From a site's curves to problems: one set for each way to read their suspect picks."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -35,13 +35,16 @@ class Reading(NamedTuple):
     soil: Problem | None
     origin: str
     source: str
+    # The ln Bayes factor of the curves' shape for these flags, over the reading before.
+    evidence: float = 0.0
 
 
-def suspects(terms: list[Term], screen: bool) -> list[tuple[Flags, ...]]:
-    """Each term's flags for each reading. A term with fewer doubts keeps its last."""
+def suspects(terms: list[Term], screen: bool) -> Iterator[tuple[tuple[Flags, ...], float]]:
+    """For each reading, each term's flags and their evidence. A term keeps its last doubts."""
     by_term = [(KINDS[term.kind] if screen else Kind("", "")).suspects(term) for term in terms]
-    depth = max(map(len, by_term))
-    return [tuple(ways[min(n, len(ways) - 1)] for ways in by_term) for n in range(depth)]
+    for number in range(max(map(len, by_term))):
+        flags = tuple(ways[: number + 1][-1].flags for ways in by_term)
+        yield flags, sum(ways[number].evidence for ways in by_term if number < len(ways))
 
 
 def flagged(terms: list[Term], flags: Sequence[Flags]) -> list[Term]:

@@ -22,8 +22,10 @@ from jaxsoil.uncertainty import Ensemble, ensemble
 
 # A run that met its step limit still holds the best ground so far; it comes with a warning.
 _USABLE = (Status.CONVERGED, Status.FINISHED, Status.STEP_LIMIT)
-# In squared sigmas, for noise of one sigma; and the least noise to reckon with, in sigmas.
-CLEAR_GAIN, LEAST_NOISE = 20.0, 0.25
+# In units of cost: what suspect picks must gain in all, and the most that their fit may lose.
+CLEAR_GAIN, GREATEST_LOSS = 22.0, 4.0
+# The least noise to reckon with, in sigmas.
+LEAST_NOISE = 0.25
 
 
 class Prediction(NamedTuple):
@@ -128,8 +130,8 @@ def is_usable(result: Result) -> bool:
 def _choose(site: Site, results: list[Result]) -> tuple[Reading, list[int]]:
     """The reading to report, and the positions of its usable fits with the best fit's first.
 
-    A reading that doubts more picks must fit clearly better, by the measure of the noise that is
-    left, which may be far less than sigma.
+    A reading that doubts more picks must win clearly by its fit and the curves' shape together, for
+    some ground fits nearly any jump. Costs count by the noise that is left, not by sigma.
     """
     chosen, least, first = (site.readings[0], [0]), np.inf, 0
     for reading in site.readings:
@@ -137,7 +139,8 @@ def _choose(site: Site, results: list[Result]) -> tuple[Reading, list[int]]:
         if not (usable := [position for position in own if is_usable(results[position])]):
             continue
         closest = min((results[position] for position in usable), key=lambda fit: fit.cost)
-        if least - closest.cost > CLEAR_GAIN * max(closest.misfit**2, LEAST_NOISE**2):
+        gain = (least - closest.cost) / max(1.2 * closest.misfit, LEAST_NOISE) ** 2
+        if gain > max(CLEAR_GAIN - 2 * reading.evidence, -GREATEST_LOSS):
             best = usable.pop(simplest_adequate([results[position] for position in usable]))
             chosen, least = (reading, [best, *usable]), closest.cost
     return chosen

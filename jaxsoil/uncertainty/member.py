@@ -16,10 +16,10 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.scipy.special import ndtr
+from jax.scipy.special import ndtr, ndtri
 from jaxtyping import Array, PyTree
 
-from jaxsoil.fields import nonzero_vs, water_thickness
+from jaxsoil.fields import NAMES, nonzero_vs, water_thickness
 from jaxsoil.parameters.bounds import Refined
 from jaxsoil.parameters.vector import levels
 from jaxsoil.problem import Problem
@@ -175,6 +175,16 @@ class Family(eqx.Module):
     def member(self, draw: Draw) -> Member:
         return Member(self.problem, draw, self.vs_range, self.onset, self.depths, self.own_size)  # pyright: ignore[reportCallIssue]
 
+    def with_drawn_vp(self, x: Array, centre: Array) -> Array:
+        """A member's start. Thin layers' Vp begins where it is pulled: no descent gets there."""
+        parameters = self.problem.parameters
+        if not scopes.is_thin(parameters):
+            return x
+        unknowns = parameters.unknowns
+        drawn = parameters.to_vector(jnp.where(unknowns.signed, centre, jnp.exp(centre)))
+        is_vp = (unknowns.field < 0) | (unknowns.field == NAMES.index("poisson"))
+        return jnp.where(is_vp, drawn, x)
+
     def by_term(self, values: Array) -> list[Array]:
         """The last axis cut into each Data's part, and last all the rest."""
         return jnp.split(values, np.cumsum(self.data_counts), axis=-1)
@@ -197,6 +207,10 @@ class Family(eqx.Module):
             "density": materials + 1,
         }
         half = jax.random.normal(key, (-(-members // 2), sum(sizes.values())), dtype)
+        if scopes.takes_steps(parameters):
+            # Few members reach the tails too unevenly, so each takes one slice of the probability.
+            rank = jnp.argsort(jnp.argsort(jnp.abs(half), axis=0), axis=0).astype(dtype)
+            half = jnp.sign(half) * ndtri(0.5 + (rank + 0.5) / (2 * len(half)))
         numbers = jnp.stack([half, -half], axis=1).reshape(-1, half.shape[1])[:members]
         columns = jnp.split(numbers, np.cumsum(list(sizes.values()))[:-1], axis=1)
         return dict(zip(sizes, columns, strict=True))

@@ -48,9 +48,9 @@ EXPLORATORY_WIDENING = 10
 # held against it. A draw from the posterior, with its data perturbed too, would cost about one.
 SLACK = 0.5
 # The same where all the candidates minimise one cost.
-RIVAL_SLACK = 0.1
+RIVAL_SLACK = 0.2
 # A member whose cost is so many times further above the median than the lower quartile is below.
-STRAY = 10
+STRAY = 4
 
 
 def ensemble(
@@ -199,7 +199,7 @@ def fit_members(
         layering = jax.tree.map(lambda column: column[source], draws.layering)
         steps = layering.mean + layering.spread * normal["steps"]
         plan = Plan(
-            rows.x[chosen],
+            jax.vmap(family.with_drawn_vp)(rows.x[chosen], draws.centre),
             draws._replace(errors=errors, weights=weights, layering=layering, step_centre=steps),
             jnp.full_like(first.steps, MEMBER_STEPS),
             jnp.zeros_like(first.widening),

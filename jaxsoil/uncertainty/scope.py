@@ -79,8 +79,7 @@ def read_scope(problem: Problem, profile: Any, vary: str | Iterable[str]) -> Sco
         return Scope(0, 0, False, False, (why,) if vary else ())
     observables = [term.observable for term in problem.data_at(problem.parameters.unknowns.start)]
     splits, deep, notices = 0, 0, ()
-    is_fine = takes_steps(problem.parameters) and layout.start["vs"].size >= THIN
-    if "layering" in vary and "vs" in layout.index and not is_fine:
+    if "layering" in vary and "vs" in layout.index and not is_thin(problem.parameters):
         invariances = [invariance(observable, profile) for observable in observables]
         if all(one.in_layers for one in invariances):
             splits = min(layout.start["thickness"].size, MOST_SPLITS)
@@ -178,3 +177,8 @@ def layout_of(parameters: Parametrisation) -> Layout | None:
 def takes_steps(parameters: Parametrisation) -> bool:
     """Whether Vs has the soil's prior."""
     return isinstance(parameters, SoilPrior) and "vs" in parameters.fields
+
+
+def is_thin(parameters: Any) -> bool:
+    """Whether the soil's prior has so many layers that an ensemble need add none."""
+    return takes_steps(parameters) and parameters.layout.start["vs"].size >= THIN

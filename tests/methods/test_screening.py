@@ -21,7 +21,9 @@ def marked(flags, flag):
 
 
 def screened(frequency, velocity, jumps=True):
-    return suspects(frequency, velocity, np.full(frequency.size, 0.03), jumps)
+    return [
+        one.flags for one in suspects(frequency, velocity, np.full(frequency.size, 0.03), jumps)
+    ]
 
 
 @pytest.mark.parametrize("name", CLEAN)

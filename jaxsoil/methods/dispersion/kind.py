@@ -13,7 +13,7 @@ from jaxsoil.io.provenance import Provenance
 from jaxsoil.io.validation import Section, must_be
 from jaxsoil.methods.curves import CurveKind, Measurement
 from jaxsoil.methods.dispersion import screening
-from jaxsoil.methods.kind import OUTLIER, Appearance, Flags, Settings, Start, Term
+from jaxsoil.methods.kind import OUTLIER, Appearance, Settings, Start, Suspicion, Term
 from jaxsoil.methods.values import NO_FLAG, Flag, key, one_or_more
 
 if TYPE_CHECKING:
@@ -25,8 +25,8 @@ _MOST_WASTE = 2.5
 # The distance in ln frequency over which a curve's own errors are alike, and its least scatter from
 # pick to pick, in sigmas.
 _SMOOTH_OVER, _LEAST_SCATTER = 0.5, 0.15
-# In sigmas: a smooth error for all that the soil's prior lacks, as each layer's own Vp.
-_MODEL_ERROR = 0.35
+# In sigmas, how far a curve with no scatter may be shifted as a whole.
+_SHIFT = 0.45
 
 
 def _modes_typed(texts: list[str]) -> Any:
@@ -167,7 +167,7 @@ class _VelocityKind(_ModalKind):
             )
         super().check(term, limits, provenance)
 
-    def suspects(self, term: Term) -> list[Flags]:
+    def suspects(self, term: Term) -> list[Suspicion]:
         data, mode = term.data, term.settings["mode"]
         if mode == "nearest" or not getattr(data.misfit, "is_pointwise", False):
             return super().suspects(term)
@@ -200,8 +200,8 @@ class _VelocityKind(_ModalKind):
         total = np.sqrt(near.sum(axis=1))
         # A fit absorbs a third of the variance of a curve's noise.
         scatter = np.clip(1.25 * misfit, _LEAST_SCATTER, 1) ** 2
-        missing = (1 - scatter) * near / np.outer(total, total)
-        return scatter * np.eye(total.size) + missing + _MODEL_ERROR**2 * near
+        missing = (1 - scatter) * (near / np.outer(total, total) + _SHIFT**2)
+        return scatter * np.eye(total.size) + missing
 
 
 class PhaseKind(_VelocityKind):

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from jaxsoil.methods.kind import JUMP, OUTLIER, Flags
+from jaxsoil.methods.kind import JUMP, OUTLIER, Suspicion
 
 FEWEST_PICKS, MOST_PICKS = 8, 600
 MOST_FAULTS = 6
@@ -43,29 +43,35 @@ class _Fault(NamedTuple):
 
 def suspects(
     frequency: np.ndarray, velocity: np.ndarray, sigma: np.ndarray, jumps: bool
-) -> list[Flags]:
+) -> list[Suspicion]:
     """Ways to read the picks, from the most trusting on. `sigma` is a share of the velocity."""
     clean = np.full(frequency.size, None, object)
     if not FEWEST_PICKS <= frequency.size <= MOST_PICKS:
-        return [clean]
+        return [Suspicion(clean)]
     along, values = np.log(frequency / frequency.min()), np.log(velocity)
     sure, kept, level = clean.copy(), np.ones(frequency.size, bool), np.zeros(frequency.size)
+    for_spikes = for_steps = 0.0
     for _ in range(min(MOST_FAULTS, frequency.size // 4)):
         fault = _likeliest(along[kept], (values - level)[kept], sigma[kept], jumps)
         if fault is None:
             break
         picks = np.flatnonzero(kept)[fault.pattern]
         if picks.size > 1 and abs(fault.size) < STEP_RANGE[1]:
-            beyond = along >= along[picks].min() if picks[0] else along <= along[picks].max()
-            level += fault.size * beyond
+            level += fault.size * (
+                (along <= along[picks[-1]]) if fault.pattern[0] else (along >= along[picks[0]])
+            )
+            for_steps = max(for_steps, fault.evidence)
             continue
         kept[picks] = False
         if fault.evidence > SURE and abs(fault.size) > SURE_SPIKE:
             sure[picks] = OUTLIER
+        else:
+            for_spikes += fault.evidence
     outliers = np.where(kept, clean, OUTLIER)
     faster = kept & (level - level.min() > max(STEP_RANGE[0], np.ptp(level) / 2))
-    readings = [sure, outliers, np.where(faster, JUMP, outliers)]
-    return list({tuple(flags): flags for flags in readings}.values())
+    found = [Suspicion(sure)]
+    found += [Suspicion(outliers, for_spikes)] * bool(for_spikes)
+    return found + [Suspicion(np.where(faster, JUMP, outliers), for_steps)] * bool(faster.any())
 
 
 def _likeliest(
@@ -73,6 +79,8 @@ def _likeliest(
 ) -> _Fault | None:
     """The fault with the most evidence, if that makes it a suspect. A step marks its short side."""
     count = along.size
+    if np.unique(along).size < FEWEST_PICKS // 2:
+        return None
     cuts = np.unique(along)[2:-1]
     steps = along[None] >= cuts[:, None]
     steps ^= (steps.sum(axis=1) > count / 2)[:, None]
