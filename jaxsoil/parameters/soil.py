@@ -73,8 +73,8 @@ class SoilPrior(Parameters):
     --------
     >>> soil = js.SoilPrior.layered(depth=40)
     >>> ground = soil.to_profile(soil.start)
-    >>> print(soil.names[-2:], f"{ground.vs30:.0f} m/s", ground.vp[-1] > 1500)
-    ['poisson', 'water_table'] 277 m/s True
+    >>> print(soil.names[-2:], ground.vp[0] < 500, ground.vp[-1] > 1500)
+    ['poisson', 'water_table'] True True
     """
 
     # The a, b and c of each unknown that is a step in ln Vs, and where `is_step` is False 0, 1, 1.

@@ -70,6 +70,8 @@ def most_typical(family: Family, fit: Fit, rows: Rows, weights: Array) -> Array:
     data = residuals[:, : weights.size] / (insistence[:, None] * weights[None])
     by_term = jnp.sqrt(jnp.stack([term.weight for term in family.problem.data]))
     misfits = jax.vmap(family.problem.misfits)(data * family.by_residual(by_term)[None])[1]
-    excess = jnp.max(misfits / jnp.maximum(LOSS * fit.misfits, ADEQUATE)[None], axis=1)
+    # Data that some ground fits all but exactly are followed as closely as can be.
+    allowed = jnp.maximum(LOSS * fit.misfits, jnp.clip(10 * fit.misfits, 0.01, ADEQUATE))
+    excess = jnp.max(misfits / allowed[None], axis=1)
     excess = jnp.where(jnp.isnan(excess), jnp.inf, jnp.maximum(excess, 1))
     return jnp.lexsort((sum_of_squares(residuals), insistence, excess))[0]

@@ -26,7 +26,7 @@ def test_dispersion_intervals_hold_vs30():
 def test_wghs_interval_covers_both_poisson_ratios(field_data):
     site = load_site(field_data / "dispersion" / "wghs" / "nz_wghs_rayleigh_0.txt")
     results = [js.invert(problem, site.solver) for problem in site.problems]
-    chosen = calibration.simplest_adequate(results)
+    chosen = js.automatic.simplest_adequate(results)
     vs30 = js.uncertainty.ensemble(site.problems[chosen], results[chosen]).summary()["vs30"]
     print(f"Vs30 from {vs30['low']:.0f} to {vs30['high']:.0f}")
     assert 200 < vs30["low"] < 239 and 265 < vs30["high"] < 330
