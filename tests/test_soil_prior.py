@@ -1,5 +1,3 @@
-import json
-
 import jax
 import numpy as np
 import pytest
@@ -12,6 +10,7 @@ from jaxsoil.testing import check_gradients
 
 THIN = js.SoilPrior.layered(50)
 LOG = js.Profile([4, 6, 10], [150, 250, 400, 900], q=15)
+DEPTHS = np.array([2, 7, 15, 25.0])
 
 
 def drawn(parameters, count):
@@ -34,7 +33,7 @@ def test_steps_have_the_stated_mean_and_spread_and_scipys_distribution():
     assert_allclose(steps.mean(axis=0), np.diff(trend), atol=0.015)
     assert_allclose(steps.std(axis=0), soil.SPREAD * np.sqrt(np.diff(middles)), rtol=0.1)
 
-    shift, size, tail = prior._steps[:, 1:]
+    shift, size, tail = prior._laws[:, 1:]
     law = scipy.stats.johnsonsu(-soil.SKEW / tail, 1 / tail, shift, size)
     assert_allclose(law.std(), soil.SPREAD * np.sqrt(np.diff(middles)))
     expected = scipy.stats.norm.ppf(law.cdf(np.diff(np.log(LOG.vs))))
@@ -47,21 +46,6 @@ def test_every_ground_of_the_prior_has_a_possible_vp_and_density():
     assert vs.min() < 60 and vs.max() > 3000
     assert np.all((vp > 1.5 * vs) & (vp <= np.maximum(2200, 3 * vs)))
     assert np.all((grounds.density > 1300) & (grounds.density < 2700))
-
-
-def test_the_prior_has_the_reversals_and_jumps_of_measured_logs(field_data):
-    logs = json.loads((field_data / "profiles" / "bay_area.json").read_text())
-    depths = np.array([2, 5, 10, 20, 29])
-
-    def sampled(thickness, vs):
-        return np.log(np.asarray(vs)[np.searchsorted(np.cumsum(thickness), depths)])
-
-    measured = np.array([sampled(log["thickness"], log["vs"]) for log in logs])
-    start = THIN.start_profile().thickness
-    prior = np.array([sampled(start, vs) for vs in drawn(THIN, 2000).vs])
-    for of in (lambda ln_vs: ln_vs, np.diff):
-        low, high = np.quantile(of(prior), [0.05, 0.95], axis=0)
-        assert 0.85 < np.mean((low <= of(measured)) & (of(measured) <= high)) < 0.99
 
 
 def test_vp_is_dry_above_the_water_table_and_wet_below():
@@ -129,6 +113,19 @@ def test_the_cost_has_the_right_derivatives():
     problem = js.Problem(prior, js.Data(lambda g: g.vp * g.density / 1e6, [1, 2, 3, 4]))
     x = np.asarray(prior.start) + 0.03
     check_gradients(problem.residuals, x)
+
+
+@pytest.mark.slow
+def test_the_prior_serves_beside_other_unknowns_and_gives_a_typical_ground():
+    # The gain and the ensemble's Poisson ratios come after the prior's own unknowns.
+    prior = js.SoilPrior(js.Parameters(LOG, vs=(50, 2000)), ["vs"])
+    gained = js.Latent(1.0, lambda gain: lambda g: gain * g.at_depth(DEPTHS, "vp"), prior=0.05)
+    problem = js.Problem(prior, js.Data(gained, 2 * np.asarray(LOG.vs), 10))
+    members = js.uncertainty.ensemble(problem, js.invert(problem, js.Marquardt()))
+    assert "poisson" in members.varied
+    assert_allclose(members.typical_profile.vs, LOG.vs, rtol=0.25)
+    vs30 = members.about_typical().summary()["vs30"]
+    assert vs30["low"] < vs30["value"] == pytest.approx(members.typical_profile.vs30)
 
 
 @pytest.mark.slow

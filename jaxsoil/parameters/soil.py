@@ -77,9 +77,8 @@ class SoilPrior(Parameters):
     ['poisson', 'water_table'] True True
     """
 
-    # The a, b and c of each unknown that is a step in ln Vs, and where `is_step` is False 0, 1, 1.
-    _steps: np.ndarray
-    is_step: np.ndarray
+    # The a, b and c of the step into each material.
+    _laws: np.ndarray
     fields: tuple[str, ...] = eqx.field(static=True)
 
     def __init__(self, parameters: Parameters, fields: Iterable[str] = SHAPED) -> None:
@@ -101,13 +100,9 @@ class SoilPrior(Parameters):
         self.ordered_count, self.added = own.ordered_count, ()
         self.unknowns = unknowns
         self.fields = tuple(n for n in SHAPED if n in fields and (n != "vs" or n in layout.index))
-        self.is_step = (unknowns.field == NAMES.index("vs")) & ("vs" in fields)
-        if (unknowns.layer[self.is_step] < 0).any():
+        if (unknowns.layer[self._is_step] < 0).any():
             raise InputError('vs is shared, so it takes no steps: leave "vs" out')
-        by_unknown = _step_laws(layout.start)[:, unknowns.layer]
-        self._steps = np.where(self.is_step, by_unknown, [[0], [1], [1]]).astype(
-            unknowns.start.dtype
-        )
+        self._laws = _step_laws(layout.start).astype(unknowns.start.dtype)
 
     @classmethod
     def layered(cls, depth: float = 50, materials: int | None = None) -> Self:
@@ -135,7 +130,7 @@ class SoilPrior(Parameters):
         values = self.to_values(super().from_unit(unit))
         normal = ndtri(jnp.clip(unit, 1e-4, 1 - 1e-4))
         vs = jnp.exp(self.walked(normal, jnp.zeros_like(unit)))
-        return self.to_vector(jnp.where(self.is_step, vs, values))
+        return self.to_vector(jnp.where(self._is_step, vs, values))
 
     def with_crusts(self, values: Vector) -> Array:
         """The `values` of the unknowns with each of a few stiff crusts on a soft layer, by row.
@@ -144,13 +139,13 @@ class SoilPrior(Parameters):
         the one to the other.
         """
         layer, count = self.unknowns.layer, self._layout.start["vs"].size
-        top = values[jnp.argmax(self.is_step)]
+        top = values[jnp.argmax(self._is_step)]
         rows = []
         for share, stiffer, softer in CRUSTS:
             under = max(1, round(share * count))
             soft = jnp.where(layer < under + max(1, count // 6), softer * top, values)
             crust = jnp.where(layer < under, stiffer * top, soft)
-            rows.append(jnp.where(self.is_step & (layer < count - 1), crust, values))
+            rows.append(jnp.where(self._is_step & (layer < count - 1), crust, values))
         return jnp.stack(rows)
 
     def scored(self, levels: Vector, otherwise: Vector) -> Vector:
@@ -159,7 +154,7 @@ class SoilPrior(Parameters):
         above = jnp.append(0, jnp.log(nonzero_vs(self._layout.fill(jnp.exp(levels))["vs"])))
         steps = levels - above[jnp.maximum(self.unknowns.layer, 0)]
         return jnp.where(
-            self.is_step, (jnp.arcsinh((steps - shift) / size) - SKEW) / tail, otherwise
+            self._is_step, (jnp.arcsinh((steps - shift) / size) - SKEW) / tail, otherwise
         )
 
     def walked(self, normal: Vector, otherwise: Vector) -> Vector:
@@ -178,7 +173,7 @@ class SoilPrior(Parameters):
 
         materials = steps, index >= 0, fixed, *bounds
         walk = jax.lax.scan(down, jnp.zeros((), steps.dtype), materials)[1]
-        return jnp.where(self.is_step, walk[self.unknowns.layer], otherwise)
+        return jnp.where(self._is_step, walk[self.unknowns.layer], otherwise)
 
     def limits(self) -> Limits:
         """Each field's least and greatest value by layer, in SI units."""
@@ -193,6 +188,16 @@ class SoilPrior(Parameters):
     def _own_names(self) -> list[str]:
         names = super()._own_names()
         return names if self._layout.water is None else [*names[:-1], "water_table"]
+
+    @property
+    def _is_step(self) -> Any:
+        return (self.unknowns.field == NAMES.index("vs")) & ("vs" in self.fields)
+
+    @property
+    def _steps(self) -> Array:
+        """The a, b and c of each unknown, and harmless ones where it is no step."""
+        own = jnp.asarray(self._laws)[:, self.unknowns.layer]
+        return jnp.where(self._is_step[None], own, 1)
 
     @property
     def _layout(self) -> Any:

@@ -129,6 +129,8 @@ def _of_freedom(site: Site, problem: Problem, was_tried: bool) -> Iterator[str]:
     pulled = np.isfinite(unknowns.prior) & (unknowns.field >= 0)
     if "vp" in shaped_fields(problem.parameters):
         pulled &= unknowns.field != NAMES.index("poisson")
+    if takes_steps(problem.parameters):
+        pulled &= unknowns.field != NAMES.index("thickness")
     if pulled.any():
         yield f"A prior draws {_listed(unknowns.field[pulled])} towards the start."
     elif not takes_steps(problem.parameters):

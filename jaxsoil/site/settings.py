@@ -163,9 +163,7 @@ class PenaltiesSection(Section):
 class SearchSection(Section):
     prior: Prior = key("Whether a prior, of soil or about a log, shapes the answer; on by default.")
     seed: int = key("Seed of the random search; by default 0.", 0, ge=0, lt=2**32)
-    solver: one_of(SOLVERS) = key(
-        "By default global. Naming one gives the best fit as the answer.", "global"
-    )  # pyright: ignore[reportInvalidTypeForm]
+    solver: one_of(SOLVERS) = key("By default global. Naming one gives the best fit.", "global")  # pyright: ignore[reportInvalidTypeForm]
     max_steps: Annotated[int, Field(ge=1, le=1_000_000)] | None = None
     options: dict[str, Any] = Field(default_factory=dict)
     scale: Literal["log", "linear"] = "log"

@@ -29,18 +29,14 @@ def explore(site: Site, reading: Reading, fits: Sequence[Result]) -> Ensemble:
     starts = [_translated(soil, own, fit) for fit in fits]
     if soil.names[-1] == "water_table":
         # A water table within the layers may be far from any that fits, so try without.
-        starts.append(
-            np.append(
-                starts[0][:-1],
-                np.minimum(4 * np.sum(best.profile.thickness), soil.unknowns.upper[-1]),
-            )
-        )
+        deep = np.minimum(4 * np.sum(best.profile.thickness), soil.unknowns.upper[-1])
+        starts.append(np.append(starts[0][:-1], deep))
     starts += [soil.unknowns.start] * takes_steps(soil)
     # A search's vectors mean nothing to other unknowns, or under another order.
     is_same = soil.names == own.names and not own.ordered_count
     closest = min(fits, key=lambda fit: fit.misfit).misfits
     fit = Fit(np.stack(starts), best.population if is_same else None, closest, best.profile, False)
-    problem = _with_shaped_errors(site, reading, closest)
+    problem = _with_shaped_errors(site, reading, np.asarray(closest))
     return ensemble_from(problem, fit, None, site.seed, site.vary, False)
 
 
@@ -71,9 +67,8 @@ def _with_shaped_errors(site: Site, reading: Reading, misfits: np.ndarray) -> Pr
     """The soil's problem, with a covariance for each Data whose kind knows of one."""
     assert reading.soil is not None
     data = list(reading.soil.data)
-    for number, term in {
-        p.data: t for p, t in zip(reading.places, site.terms, strict=True)
-    }.items():
+    terms = {place.data: term for place, term in zip(reading.places, site.terms, strict=True)}
+    for number, term in terms.items():
         one = data[number]
         if one.observed.size > MOST_CORRELATED or not getattr(one.misfit, "is_pointwise", False):
             continue

@@ -63,7 +63,7 @@ def _of_picks(curve: Document) -> Iterator[Notice]:
         yield Notice(
             JUMP,
             f"{label}: the {jumped.sum()} picks {runs} jump to a faster branch, and were fitted "
-            "as mode 1, which explains them far better. Check the dispersion image, then label "
+            "as mode 1, which explains the step. Check the dispersion image, then label "
             "them in a `mode` column, or cut them off with --band.",
         )
 

@@ -194,6 +194,11 @@ class Family(eqx.Module):
         counts = np.array([*self.data_counts, self.penalty_count])
         return jnp.append(by_term, 1)[np.repeat(np.arange(counts.size), counts)]
 
+    def weights(self, factor: Any = 1) -> Array:
+        """The root of each Data's weight times its `factor`, laid out like a draw's weights."""
+        roots = jnp.sqrt(jnp.stack([term.weight for term in self.problem.data]))
+        return self.by_residual(roots * factor)
+
     def random_numbers(self, key: Array, members: int, dtype: Any) -> dict[str, Array]:
         """Standard normal numbers for each use. Members come in opposite pairs."""
         parameters = self.problem.parameters

@@ -182,15 +182,10 @@ def fit_members(
     draws = jax.vmap(lambda numbers: family.draw_ground(numbers, fit.values[0]))(normal)
     first = _first_plan(family, draws, starts, fit, candidates)
 
-    def weights_of(widening: Array) -> Array:
-        """For each residual, in a fit of the data as they are."""
-        by_term = jnp.sqrt(jnp.stack([term.weight for term in family.problem.data]))
-        return family.by_residual(by_term / widening)
-
     def plan_members(rows: Rows, fits: Fits) -> tuple[Plan, Fits]:
         noises = _noises(family, rows, trust)
         noise = jnp.asarray([[noise.scale, noise.widening] for noise in noises])
-        total = jnp.cumsum(_odds(family, first, rows, weights_of(noise[:, 1]), candidates))
+        total = jnp.cumsum(_odds(family, first, rows, family.weights(1 / noise[:, 1]), candidates))
         places = (np.arange(len(rows.x)) + 0.5) / members
         chosen = jnp.sum(total[None, :-1] < places[:, None], axis=1)
         errors, weights = jax.vmap(lambda numbers: family.draw_errors(numbers, noises))(normal)
@@ -211,12 +206,10 @@ def fit_members(
     def plan_typical(rows: Rows, fits: Fits) -> tuple[Plan, Fits]:
         usable = _converged(family, rows, np.arange(len(rows.x)) < members)
         fits = fits._replace(x=rows.x, usable=usable)
-        return typical_plan(family, first, fits, weights_of(fits.noise[:, 1])), fits
+        return typical_plan(family, first, fits), fits
 
     def finish(rows: Rows, fits: Fits) -> tuple[Plan, Fits]:
-        return first, fits._replace(
-            typical=rows.x[most_typical(family, fit, rows, weights_of(fits.noise[:, 1]))]
-        )
+        return first, fits._replace(typical=rows.x[most_typical(family, fit, fits, rows)])
 
     # The passes share a loop, so that the model is compiled once.
     def one_pass(number: Array, state: tuple[Plan, Rows, Fits]) -> tuple[Plan, Rows, Fits]:
@@ -245,7 +238,7 @@ def _converged(family: Family, rows: Rows, counted: Any) -> Array:
 
 
 def _first_plan(family: Family, draws: Draw, minima: Array, fit: Fit, count: int) -> Plan:
-    """Minima are only evaluated. From an exploratory start, the data join the fit in turn."""
+    """Settled minima are only evaluated. From an exploratory start, the data join in turn."""
     parameters, rows = family.problem.parameters, np.arange(len(draws.centre))
     explores = rows >= len(minima)
     no_steps = jnp.zeros_like(draws.step_centre[0])
@@ -257,21 +250,14 @@ def _first_plan(family: Family, draws: Draw, minima: Array, fit: Fit, count: int
     if count > len(minima):
         values = jnp.where(parameters.unknowns.signed[None], draws.centre, jnp.exp(draws.centre))
         drawn = jnp.hstack([jax.vmap(parameters.to_vector)(values), draws.step_centre])
-        by_term = jnp.sqrt(jnp.stack([term.weight for term in family.problem.data]))
-        tempered = family.by_residual(by_term / jnp.maximum(fit.misfits, 1))[None]
+        tempered = family.weights(1 / jnp.maximum(fit.misfits, 1))[None]
         starts = jnp.where(explores[:, None], drawn, starts)
         weights = jnp.where(explores[:, None], tempered, weights)
     draws = draws._replace(weights=weights, centre=centre, doubts=jnp.asarray(explores))
     steps = jnp.where(explores, EXPLORATORY_STEPS, 0 if fit.is_settled else MEMBER_STEPS)
     rivals = jnp.asarray(1 if fit.is_settled else len(minima))
-    return Plan(
-        starts,
-        draws,
-        steps,
-        jnp.asarray(explores * EXPLORATORY_WIDENING),
-        jnp.asarray(count),
-        rivals,
-    )
+    widening = jnp.asarray(explores * EXPLORATORY_WIDENING)
+    return Plan(starts, draws, steps, widening, jnp.asarray(count), rivals)
 
 
 def _noises(family: Family, rows: Rows, trust: Array) -> list[Noise]:

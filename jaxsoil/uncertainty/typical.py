@@ -25,14 +25,14 @@ INSISTENCE = (1, 1, 1, 3, 10)
 LOSS, ADEQUATE = 1.25, 1.15
 
 
-def typical_plan(family: Family, like: Plan, fits: Fits, weights: Array) -> Plan:
+def typical_plan(family: Family, like: Plan, fits: Fits) -> Plan:
     """Fits of the data as they are, drawn to the members' median travel times.
 
     They start from the best fit and from the members nearest to those times.
     """
     parameters = family.problem.parameters
 
-    def describe(x: Array, draw: Draw) -> tuple[Array, Array]:
+    def describe(x: Array, draw: Draw) -> Array:
         values, _, fine = (member := family.member(draw)).ground(x)
         return jnp.hstack([levels(parameters, values), member.log_times(fine)])
 
@@ -41,6 +41,7 @@ def typical_plan(family: Family, like: Plan, fits: Fits, weights: Array) -> Plan
     spread = jnp.maximum(jnp.nanstd(described[:, parameters.size :], axis=0), 1e-3)
     distance = jnp.sum(((described[:, parameters.size :] - times) / spread) ** 2, axis=1)
     nearest = jnp.argsort(jnp.where(fits.usable, distance, jnp.inf))
+    weights = family.weights(1 / fits.noise[:, 1])
     firmness = np.where(np.arange(times.size) == 0, *FIRMNESS).astype(times.dtype)
     shared = {
         "errors": 0,
@@ -63,13 +64,12 @@ def typical_plan(family: Family, like: Plan, fits: Fits, weights: Array) -> Plan
     return Plan(starts, draws, steps, none, jnp.asarray(len(INSISTENCE)), jnp.asarray(0))
 
 
-def most_typical(family: Family, fit: Fit, rows: Rows, weights: Array) -> Array:
+def most_typical(family: Family, fit: Fit, fits: Fits, rows: Rows) -> Array:
     """The row of least insistence that fits about as well as the best fit, or else the closest."""
-    insistence = np.array(INSISTENCE, weights.dtype)
+    insistence, undo = np.array(INSISTENCE, rows.x.dtype), family.by_residual(fits.noise[:, 1])
     residuals = rows.residuals[: insistence.size]
-    data = residuals[:, : weights.size] / (insistence[:, None] * weights[None])
-    by_term = jnp.sqrt(jnp.stack([term.weight for term in family.problem.data]))
-    misfits = jax.vmap(family.problem.misfits)(data * family.by_residual(by_term)[None])[1]
+    data = residuals[:, : undo.size] * undo[None] / insistence[:, None]
+    misfits = jax.vmap(family.problem.misfits)(data)[1]
     # Data that some ground fits all but exactly are followed as closely as can be.
     allowed = jnp.maximum(LOSS * fit.misfits, jnp.clip(10 * fit.misfits, 0.01, ADEQUATE))
     excess = jnp.max(misfits / allowed[None], axis=1)

@@ -15,12 +15,21 @@ def held(outcomes):
 
 
 def test_dispersion_intervals_hold_vs30():
-    # Long curves all get seven materials, and so one compiled program.
+    # Long curves all get the same layers, and so one compiled program.
     study = calibration.Study("phase-velocity", longest_wavelength=(95, 120))
     outcomes = calibration.run(study, 24, seed=3)
     # At a true rate of 90%, fewer than 19 of 24 happens 3% of the time.
     assert held(outcomes) >= 19
     assert 0.03 < np.median(calibration.half_widths(outcomes)) < 0.10
+
+
+def test_intervals_hold_on_measured_logs_that_were_not_tuned_on(field_data):
+    logs = field_data / "profiles" / "bay_area.json"
+    outcomes = calibration.run(calibration.STUDIES["logs"], 24, seed=3, logs=logs)
+    assert held(outcomes) >= 19
+    assert 0.03 < np.median(calibration.half_widths(outcomes)) < 0.08
+    assert all(outcome.vp_is_possible for outcome in outcomes)
+    assert sum(bool(outcome.warnings) for outcome in outcomes) <= 4
 
 
 def test_wghs_interval_covers_both_poisson_ratios(field_data):

@@ -24,7 +24,7 @@ ROUGHNESS, NOISE = np.geomspace(0.05, 8, 9), np.geomspace(0.1, 6, 11)
 # The usual size of a spike and of a step, in ln units.
 SPIKE, STEP = 1.0, 0.35
 # The ln Bayes factors that make a suspect, and that leave no doubt.
-SUSPECT, SURE = 3.5, 7.0
+SUSPECT, SURE = 3.5, 6.0
 # A spike is at least so many sigmas, and so large in ln units; a sure one is larger.
 LEAST_SIGMAS, LEAST_SPIKE, SURE_SPIKE = 3.5, 0.1, 0.45
 # No two neighbouring modes are closer or further apart than this, where a step can be told.
