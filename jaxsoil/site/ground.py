@@ -89,7 +89,9 @@ def site_ground(site: SiteFile, terms: list[Term], provenance: Provenance) -> Gr
     candidates = _candidates(site, frame, orders, terms, provenance)
     soil = None
     if site.search.wants_typical:
-        own, steps = candidates[-1], origin == "derived" and site.search.prior in (None, True)
+        own = candidates[-1]
+        # A start that comes with a prior of its own knows more than soil in general does.
+        steps = bool(guess and np.isinf(guess.vs_prior)) and site.search.prior in (None, True)
         if steps and guess and guess.thin:
             count = materials or (len(increasing) + 1 if isinstance(increasing, list) else None)
             frame = guessed(guess.thin(count))._replace(prior=_prior(site, given, np.inf, True))

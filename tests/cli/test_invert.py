@@ -59,7 +59,8 @@ def demo(tmp_path_factory):
 def test_the_demo_finds_its_truth_within_its_intervals(demo):
     result, truth = strict_json(demo / "result.json"), read_model(demo / "truth.csv").fields
     assert (result["status"], result["synthetic"]) == ("converged", True)
-    assert set(codes(result)) <= {"unresolved-parameter"}
+    # Its log is off by design, with a Vs30 of 272 m/s for the true 242.
+    assert codes(result) == ["differs-from-log"]
     assert_allclose(result["profile"]["vs"], truth["vs"], rtol=0.1)
     vs30 = result["vs30"]
     assert vs30["low"] < 30 / (5 / 140 + 13 / 230 + 12 / 380) < vs30["high"] < 1.3 * vs30["low"]

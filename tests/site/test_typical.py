@@ -118,7 +118,7 @@ def test_some_settings_ask_for_the_optimum(tmp_path, search):
         ('[search]\nvary = ["layering"]\n' + CURVE, 12, ("vs",)),
         (PROFILE + CURVE, 3, ("vp", "density")),
         (PROFILE + BOREHOLE, 3, ("density",)),
-        (BOREHOLE, 5, ("vs", "density")),
+        (BOREHOLE, 5, ("density",)),
     ],
 )
 def test_the_prior_takes_only_what_the_settings_leave_open(tmp_path, text, materials, fields):
