@@ -19,6 +19,7 @@ from jaxsoil.site.readings import Place, Reading
 from jaxsoil.site.typical import explore
 from jaxsoil.solvers.base import Status
 from jaxsoil.uncertainty import Ensemble, ensemble
+from jaxsoil.uncertainty.typical import ADEQUATE
 
 # A run that met its step limit still holds the best ground so far; it comes with a warning.
 _USABLE = (Status.CONVERGED, Status.FINISHED, Status.STEP_LIMIT)
@@ -26,6 +27,8 @@ _USABLE = (Status.CONVERGED, Status.FINISHED, Status.STEP_LIMIT)
 CLEAR_GAIN, GREATEST_LOSS = 22.0, 4.0
 # The least noise to reckon with, in sigmas.
 LEAST_NOISE = 0.25
+# A typical ground that fits inadequately, and so many times worse than the best fit, is no answer.
+SOIL_LOSS = 2.0
 
 
 class Prediction(NamedTuple):
@@ -95,22 +98,26 @@ def solve_site(
     reading, (choice, *others) = _choose(site, fits)
     problem, result = site.problems[choice], fits[choice]
     rival = min((fits[other] for other in others), key=lambda fit: fit.misfit, default=None)
-    members, values, is_typical = None, result.values, False
-    if site.uncertainty and is_usable(result):
+    members = typical = curves = None
+    if is_uncertain := site.uncertainty and is_usable(result):
         progress("Estimating the uncertainty")
-        if is_typical := reading.soil is not None:
-            members = explore(site, reading, [result, rival or result][: len(reading.problems)])
-            problem, members = reading.soil, members.about_typical()
-            values = members.best_values
-        else:
+    if is_uncertain and reading.soil is not None:
+        fitted = [result, rival or result][: len(reading.problems)]
+        members = explore(site, reading, fitted).about_typical()
+        outcome = _predict_all(reading.soil.padded(), members.best_values)
+        meanwhile()
+        (curves, (misfit, misfits)), members = jax.device_get((outcome, members))
+        if misfit <= max(ADEQUATE, SOIL_LOSS * result.misfit):
+            fields = {"profile": members.best_profile, "values": members.best_values}
+            typical = with_fields(result, misfit=misfit, misfits=misfits, **fields)
+    if typical is None:
+        if is_uncertain:
             members = ensemble(problem, result, seed=site.seed, vary=site.vary)
-    curves = _predict_all(problem.padded(), values)
-    meanwhile()
-    (curves, (misfit, misfits)), members = jax.device_get((curves, members))
-    typical = None
-    if is_typical and members is not None:
-        fields = {"profile": members.best_profile, "values": members.best_values}
-        typical = with_fields(result, misfit=misfit, misfits=misfits, **fields)
+        outcome = _predict_all(problem.padded(), result.values)
+        if curves is None:
+            meanwhile()
+        (curves, _), members = jax.device_get((outcome, members))
+    assert curves is not None
     predictions = tuple(
         _prediction(place, flags, curves, typical or result)
         for place, flags in zip(reading.places, reading.flags, strict=True)

@@ -12,7 +12,7 @@ from jaxsoil.methods.registry import KINDS
 from jaxsoil.parameters.layered import Parameters
 from jaxsoil.site.loading import Site
 from jaxsoil.site.naming import named, unknowns_of
-from jaxsoil.site.solving import Solution
+from jaxsoil.site.solving import Solution, reading_at
 from jaxsoil.uncertainty.scope import takes_steps
 
 # Noise of the stated sigma exceeds this RMS less than once in a hundred curves of ten points.
@@ -39,6 +39,13 @@ def warnings(
         yield from _fit(curve, prediction.recordable)
     if not document["usable"]:
         return
+    if reading_at(site, solution.choice).soil is not None and solution.typical is None:
+        yield Notice(
+            "unlike-soil",
+            "No ground with the usual Vs, Vp and density of soil would fit, so the answer is "
+            "the best fit, and its intervals may be too narrow. Check the picks and their modes, "
+            "and give what you know of the layers, the water table or Vp.",
+        )
     yield from _of_unknowns(site, document, parameters)
     yield from _implausible_vp(document)
     if solution.ensemble is not None:

@@ -70,8 +70,10 @@ def most_typical(family: Family, fit: Fit, fits: Fits, rows: Rows) -> Array:
     residuals = rows.residuals[: insistence.size]
     data = residuals[:, : undo.size] * undo[None] / insistence[:, None]
     misfits = jax.vmap(family.problem.misfits)(data)[1]
-    # Data that some ground fits all but exactly are followed as closely as can be.
-    allowed = jnp.maximum(LOSS * fit.misfits, jnp.clip(10 * fit.misfits, 0.01, ADEQUATE))
-    excess = jnp.max(misfits / allowed[None], axis=1)
+    # Data that some ground fits all but exactly get the second insistence. More would only zigzag
+    # after the faults of the assumed Vp and density.
+    strict = jnp.clip(10 * fit.misfits, 0.01, ADEQUATE)
+    adequate = jnp.where(insistence[:, None] > 1, ADEQUATE, strict[None])
+    excess = jnp.max(misfits / jnp.maximum(LOSS * fit.misfits[None], adequate), axis=1)
     excess = jnp.where(jnp.isnan(excess), jnp.inf, jnp.maximum(excess, 1))
     return jnp.lexsort((sum_of_squares(residuals), insistence, excess))[0]

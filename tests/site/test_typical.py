@@ -10,7 +10,16 @@ import pytest
 import jaxsoil as js
 from jaxsoil.report import site_report
 from jaxsoil.site import load_site, result_document, solve_site
-from tests.site.helper import BOREHOLE, CURVE, PROFILE, codes, write_site
+from tests.site.helper import (
+    BOREHOLE,
+    CURVE,
+    FREQUENCY,
+    PROFILE,
+    VELOCITY,
+    codes,
+    table,
+    write_site,
+)
 
 CURVES = Path(__file__).parent / "curves"
 BASE = [4, 10, 15], [160, 240, 360, 550]
@@ -133,6 +142,30 @@ def test_bounds_an_order_and_a_water_table_hold_for_the_thin_layers(tmp_path):
     assert np.all(lower["vs"] == 170) and np.all(upper["vs"] == 500)
     assert parameters.unknowns.follows[1:12].all()
     assert parameters.layout.water_table == 3 and "water_table" not in parameters.names
+
+
+@pytest.mark.parametrize("factor", [0.1, 12])
+def test_the_thin_layers_bounds_enclose_the_slowest_and_the_fastest_ground(tmp_path, factor):
+    curve = table("frequency,velocity", FREQUENCY, factor * VELOCITY)
+    lower, upper = (
+        load_site(write_site(tmp_path, CURVE, curve=curve)).readings[0].soil.parameters.limits()
+    )
+    assert lower["vs"].max() < factor * VELOCITY.min() / 2
+    assert upper["vs"].min() > factor * VELOCITY.max() * 1.5
+
+
+@pytest.mark.slow
+def test_data_that_the_soils_density_cannot_fit_get_the_best_fit_and_a_warning(tmp_path):
+    # With Vs and Q fixed, only the impedances set the height of the peaks.
+    frequency = np.geomspace(1, 12, 32)
+    ratio = js.Amplification(frequency)(js.Profile([10], [150, 900], q=25))
+    text = "[profile]\nthickness = [12]\nvs = [150, 900]\n[free]\nthickness = [5, 20]\n"
+    text += '[[data]]\nkind = "amplification"\nfile = "ratio.csv"\nsigma = "1%"\n'
+    result = result_of(
+        write_site(tmp_path, text, ratio=table("frequency,amplification", frequency, ratio))
+    )
+    assert result["answer"] == "optimum" and "unlike-soil" in codes(result)
+    assert result["profile"]["thickness"] == pytest.approx([10], rel=1e-3) and result["vs30"]["low"]
 
 
 def test_problems_that_a_caller_puts_in_a_site_are_not_passed_over(tmp_path):

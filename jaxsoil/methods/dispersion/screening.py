@@ -27,8 +27,9 @@ SPIKE, STEP = 1.0, 0.35
 SUSPECT, SURE = 3.5, 6.0
 # A spike is at least so many sigmas, and so large in ln units; a sure one is larger.
 LEAST_SIGMAS, LEAST_SPIKE, SURE_SPIKE = 3.5, 0.1, 0.45
-# No two neighbouring modes are closer or further apart than this, where a step can be told.
-STEP_RANGE = (0.08, 1.0)
+# In ln units: the least step that can be told, and the greatest that two picks, or more, can make
+# by a jump to the next mode.
+STEP_RANGE = (0.08, 1.0, 1.8)
 # Taken from the evidence of a step whose short side is the slower.
 UNLIKELY = 3.0
 # The roughness grows as this plus the curve's slope, d ln velocity / d ln frequency.
@@ -56,7 +57,7 @@ def suspects(
         if fault is None:
             break
         picks = np.flatnonzero(kept)[fault.pattern]
-        if picks.size > 1 and abs(fault.size) < STEP_RANGE[1]:
+        if jumps and picks.size > 1 and abs(fault.size) < STEP_RANGE[1 if picks.size < 3 else 2]:
             level += fault.size * (
                 (along <= along[picks[-1]]) if fault.pattern[0] else (along >= along[picks[0]])
             )

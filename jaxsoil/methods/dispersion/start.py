@@ -161,7 +161,9 @@ def _thin_start(data: Sequence[Data], materials: int | None) -> Start:
     shortest, longest = wavelength_range(data)
     depth, surface = max(LEAST_DEPTH, 0.7 * longest), min(soil.SURFACE, 1.5 * shortest)
     fields, free = soil.thin_layers(depth, surface, materials)
-    fields["vs"] = np.clip(_starting_vs(data, fields["thickness"]), *soil.VS_RANGE)
+    fields["vs"], (_, velocity, _) = _starting_vs(data, fields["thickness"]), _picks(data)
+    slowest, fastest = soil.VS_RANGE
+    free["vs"] = Free(min(slowest, velocity.min() / 3), max(fastest, 2 * velocity.max()))
     return Start(
         fields | {"poisson": DEFAULTS["poisson"]}, free | {"poisson": False}, _source(data)
     )
