@@ -120,7 +120,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description="Bad picks and several modes, with no settings.")
     parser.add_argument("cases", nargs="+", choices=CASES)
     parser.add_argument("--sites", type=int, default=30)
-    parser.add_argument("--seed", type=int, default=2, help="seed 1 was used for tuning")
+    parser.add_argument("--seed", type=int, default=3, help="1 and 2 were used for tuning")
     arguments = parser.parse_args()
     for name in arguments.cases:
         outcomes = run(name, arguments.sites, arguments.seed)

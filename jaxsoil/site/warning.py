@@ -10,6 +10,7 @@ from jaxsoil.io.validation import joined
 from jaxsoil.methods.kind import JUMP, OUTLIER
 from jaxsoil.methods.registry import KINDS
 from jaxsoil.parameters.layered import Parameters
+from jaxsoil.parameters.soil import SoilPrior
 from jaxsoil.site.loading import Site
 from jaxsoil.site.naming import named, unknowns_of
 from jaxsoil.site.solving import Solution, reading_at
@@ -47,7 +48,8 @@ def warnings(
             "and give what you know of the layers, the water table or Vp.",
         )
     yield from _of_unknowns(site, document, parameters)
-    yield from _implausible_vp(document)
+    if not (isinstance(parameters, SoilPrior) and "vp" in parameters.fields):
+        yield from _implausible_vp(document)
     if solution.ensemble is not None:
         yield from (one for one in solution.ensemble.notices() if one.code in OF_THE_SITE)
     yield from _of_depths(document, takes_steps(parameters))
