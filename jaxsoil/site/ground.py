@@ -41,14 +41,15 @@ Fields = dict[str, np.ndarray]
 class Ground(NamedTuple):
     """The parameters to try, simplest first. `origin` is "given", "bounds" or "derived".
 
-    `source` is what a derived start follows from, and `soil` the parameters of the typical ground.
+    `source` is what a derived start follows from. `soils` are the typical ground's parameters: one
+    for all candidates, or one for each if it keeps the order of Vs that the search chose.
     """
 
     candidates: list[Parameters]
     origin: str
     penalties: tuple[Penalty, ...]
     source: str
-    soil: Parameters | None
+    soils: list[Parameters]
 
 
 class _Frame(NamedTuple):
@@ -87,18 +88,19 @@ def site_ground(site: SiteFile, terms: list[Term], provenance: Provenance) -> Gr
         interfaces = guess.fields["thickness"].size
         orders = [[one] * interfaces if isinstance(one, bool) else one for one in orders]
     candidates = _candidates(site, frame, orders, terms, provenance)
-    soil = None
+    soils = []
     if site.search.wants_typical:
-        own = candidates[-1]
         # A start that comes with a prior of its own knows more than soil in general does.
         steps = bool(guess and np.isinf(guess.vs_prior)) and site.search.prior in (None, True)
+        own = candidates[-1:] if steps else candidates
         if steps and guess and guess.thin:
             count = materials or (len(increasing) + 1 if isinstance(increasing, list) else None)
             frame = guessed(guess.thin(count))._replace(prior=_prior(site, given, np.inf, True))
-            (own,) = _candidates(site, frame, [increasing or False], terms, Provenance(Path()))
-        soil = _as_soil(site, own, steps, given.keys() | asked.keys(), felt_by(terms))
+            own = _candidates(site, frame, [increasing or False], terms, Provenance(Path()))
+        named = given.keys() | asked.keys()
+        soils = [_as_soil(site, one, steps, named, felt_by(terms)) for one in own]
     return Ground(
-        candidates, origin, *((guess.penalties, guess.source) if guess else ((), "")), soil
+        candidates, origin, *((guess.penalties, guess.source) if guess else ((), "")), soils
     )
 
 

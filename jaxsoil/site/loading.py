@@ -93,7 +93,7 @@ class Site:
         read = [id(problem) for reading in self.readings for problem in reading.problems]
         if read != [id(problem) for problem in self.problems]:
             flags, _ = next(suspects(list(self.terms), screen=False))
-            own = Reading(flags, self.places, self.problems, None, self.origin, "")
+            own = Reading(flags, self.places, self.problems, (), self.origin, "")
             object.__setattr__(self, "readings", (own,))
 
     @property

@@ -32,11 +32,19 @@ class Reading(NamedTuple):
     flags: tuple[Flags, ...]
     places: tuple[Place, ...]
     problems: tuple[Problem, ...]
-    soil: Problem | None
+    soils: tuple[Problem, ...]
     origin: str
     source: str
     # The ln Bayes factor of the curves' shape for these flags, over the reading before.
     evidence: float = 0.0
+
+    @property
+    def soil(self) -> Problem | None:
+        return self.soils[-1] if self.soils else None
+
+    def about(self, candidate: int) -> "Reading":
+        """With just the typical ground's problem that goes with one of its `problems`."""
+        return self._replace(soils=self.soils[: candidate + 1][-1:])
 
 
 def suspects(terms: list[Term], screen: bool) -> Iterator[tuple[tuple[Flags, ...], float]]:
@@ -76,8 +84,8 @@ def reading_of(
         for place, own in zip(places, flags, strict=True)
     ]
     problems = [Problem(one, data, [*penalties, *ground.penalties]) for one in ground.candidates]
-    soil = None if ground.soil is None else Problem(ground.soil, data, penalties)
-    return Reading(flags, tuple(places), tuple(problems), soil, ground.origin, ground.source)
+    soils = tuple(Problem(one, data, penalties) for one in ground.soils)
+    return Reading(flags, tuple(places), tuple(problems), soils, ground.origin, ground.source)
 
 
 def _stacked(terms: list[Term]) -> tuple[list[Data], list[Place]]:

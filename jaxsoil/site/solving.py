@@ -95,7 +95,8 @@ def solve_site(
     if results is None:
         results = [invert(problem, site.solver, seed=site.seed) for problem in site.problems]
     fits: list[Result] = jax.device_get(list(results))
-    reading, (choice, *others) = _choose(site, fits)
+    choice, *others = _choose(site, fits)
+    reading = reading_at(site, choice)
     problem, result = site.problems[choice], fits[choice]
     rival = min((fits[other] for other in others), key=lambda fit: fit.misfit, default=None)
     members = typical = curves = None
@@ -127,20 +128,20 @@ def solve_site(
 
 def reading_at(site: Site, choice: int) -> Reading:
     """The reading to which one of `Site.problems` belongs."""
-    return [reading for reading in site.readings for _ in reading.problems][choice]
+    return [one.about(n) for one in site.readings for n in range(len(one.problems))][choice]
 
 
 def is_usable(result: Result) -> bool:
     return result.status in _USABLE and bool(np.isfinite(result.misfit))
 
 
-def _choose(site: Site, results: list[Result]) -> tuple[Reading, list[int]]:
-    """The reading to report, and the positions of its usable fits with the best fit's first.
+def _choose(site: Site, results: list[Result]) -> list[int]:
+    """The positions of the usable fits of the reading to report, with the best fit's first.
 
     A reading that doubts more picks must win clearly by its fit and the curves' shape together, for
     some ground fits nearly any jump. Costs count by the noise that is left, not by sigma.
     """
-    chosen, least, first = (site.readings[0], [0]), np.inf, 0
+    chosen, least, first = [0], np.inf, 0
     for reading in site.readings:
         own = range(first, first := first + len(reading.problems))
         if not (usable := [position for position in own if is_usable(results[position])]):
@@ -149,7 +150,7 @@ def _choose(site: Site, results: list[Result]) -> tuple[Reading, list[int]]:
         gain = (least - closest.cost) / max(1.2 * closest.misfit, LEAST_NOISE) ** 2
         if gain > max(CLEAR_GAIN - 2 * reading.evidence, -GREATEST_LOSS):
             best = usable.pop(simplest_adequate([results[position] for position in usable]))
-            chosen, least = (reading, [best, *usable]), closest.cost
+            chosen, least = [best, *usable], closest.cost
     return chosen
 
 
