@@ -11,13 +11,13 @@ from jaxsoil.errors import InputError, Notice
 from jaxsoil.fields import (
     DEFAULTS,
     FIELDS,
-    SLOWEST,
     WATER_DENSITIES,
     WATER_DENSITY,
     WATER_VP,
     vp_from,
 )
 from jaxsoil.io import limits
+from jaxsoil.plausible import doubts, wrong_unit
 
 if TYPE_CHECKING:
     from jaxsoil.profile import Profile
@@ -133,7 +133,7 @@ class Layers:
 
 def require_si(layers: Layers, name: str) -> None:
     """Refuses a field that states no unit and cannot be in the SI one."""
-    if (row := _implausible_row(layers, name)) is not None:
+    if (row := wrong_unit(name, layers.fields[name])) is not None:
         unit, likely = FIELDS[name].unit, FIELDS[name].mistaken_unit
         raise InputError(
             f"{layers.source}, line {layers.lines[row]}: {name} is {layers.fields[name][row]:g}, "
@@ -150,34 +150,21 @@ def build_model(
 ) -> Model:
     limits.require_at_most(layers.source, len(layers.lines), limits.MAX_LAYERS, "layers")
     _check(layers)
-    for field in sorted(FIELDS.keys() & layers.fields.keys()):
-        if _implausible_row(layers, field) is not None:
-            layers.note("implausible-value", f"no ground has such a {field}; check its unit")
-    vs = layers.fields["vs"]
-    if water := int(np.sum(vs == 0)):
-        depth = layers.fields["thickness"][:water].sum()
-        layers.note("water-layer", f"the top {depth:g} m have a vs of 0, and were taken as water")
-    if vs[row := water + int(np.argmin(vs[water:]))] < SLOWEST < vs.max():
-        layers.note("implausible-value", f"vs is only {vs[row]:g} m/s on line {layers.lines[row]}")
-    if np.any(layers.fields.get("q", np.inf) < 1):
-        layers.note("implausible-value", "Q is below 1; head the column 'damping' if it is that")
     thickness = layers.fields["thickness"]
+    fields = layers.fields | {"thickness": thickness[:-1]}
+    for doubt in doubts(layers.fields):
+        place, value = layers.lines[doubt.material], layers.fields[doubt.name][doubt.material]
+        layers.note("implausible-value", doubt.told(f"on line {place}", value))
+    if water := int(np.sum(fields["vs"] == 0)):
+        depth = thickness[:water].sum()
+        layers.note("water-layer", f"the top {depth:g} m have a vs of 0, and were taken as water")
     bottom = float(thickness.sum()) if 0 < thickness[-1] < np.inf else None
     if bottom is not None:
         message = f"the log ends at {bottom:g} m; its last row was taken as the half-space"
+        if len(thickness) == 1:
+            message += ", so no layer is left. For a layer, add a row for the half-space under it"
         layers.note("half-space-assumed", message)
-    fields = layers.fields | {"thickness": thickness[:-1]}
     return Model(fields, bottom, name, misfit, metadata or {}, tuple(layers.notices))
-
-
-def _implausible_row(layers: Layers, name: str) -> int | None:
-    values = layers.fields[name]
-    usable = np.isfinite(values) & (values > 0)
-    if not usable.any():
-        return None
-    row = int(np.argmax(np.where(usable, values, 0)))
-    least, most = FIELDS[name].plausible
-    return None if least <= values[row] <= most else row
 
 
 def _check(layers: Layers) -> None:
