@@ -11,7 +11,7 @@ from jaxsoil.errors import InputError, Notice
 from jaxsoil.io.escaping import file_name
 
 if TYPE_CHECKING:
-    from jaxsoil.records.hv import Criterion, HVRatio, Peak
+    from jaxsoil.records.peaks import Criterion, HVRatio, Peak
 
 _VERDICTS = {True: "yes", False: "no", None: "unknown"}
 
@@ -307,7 +307,7 @@ def _verdict(outcome: bool | None, criteria: Sequence["Criterion"]) -> str:
 def _doubts(
     ratio: "HVRatio", peaks: list["Peak"], search: tuple[float, float] | None
 ) -> Iterator[Notice]:
-    from jaxsoil.records.hv import HIGH_PEAK
+    from jaxsoil.records.peaks import HIGH_PEAK
 
     if sum(peak.amplitude >= HIGH_PEAK for peak in peaks) > 1:
         message = "There are several peaks, and the highest need not be the site's own (--search)."

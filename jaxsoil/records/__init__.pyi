@@ -1,8 +1,8 @@
 from .borehole import BoreholeRatio as BoreholeRatio
 from .borehole import borehole_ratio as borehole_ratio
-from .hv import HVRatio as HVRatio
-from .hv import Peak as Peak
 from .hv import hv_ratio as hv_ratio
+from .peaks import HVRatio as HVRatio
+from .peaks import Peak as Peak
 from .record import Record as Record
 from .record import read_record as read_record
 from .welch import Spectrum as Spectrum

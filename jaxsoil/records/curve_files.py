@@ -11,7 +11,7 @@ from jaxsoil.io.curve_files import read_curve
 from jaxsoil.io.text import read_text
 from jaxsoil.records import shaking
 from jaxsoil.records.borehole import BoreholeRatio
-from jaxsoil.records.hv import HVRatio
+from jaxsoil.records.peaks import HVRatio
 
 _HV_MARK = re.compile(rb"#\s*(GEOPSY output|kind\s*=\s*hv\b)", re.IGNORECASE)
 _WINDOW_PEAKS = re.compile(r"# f0 from windows" + r"\s+(\d+(?:\.\d+)?)" * 3)

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from jaxsoil.errors import InputError, MissingReaderError
 from jaxsoil.io.text import decode, source_name
-from jaxsoil.records import columns, miniseed, saf, seismic_formats
 from jaxsoil.records.channel import Channel, component_of
+from jaxsoil.records.formats import columns, miniseed, saf, seismic
 from jaxsoil.worker import isolated
 
 MAX_WAVEFORM_BYTES = 2 * 2**30
@@ -32,7 +32,7 @@ def read_channels(
     if text is not None and text.upper().startswith("SESAME ASCII"):
         channels = saf.read_saf(path)
     elif text is not None and text.startswith("Origin Time"):
-        channels = seismic_formats.read_knet(path)
+        channels = seismic.read_knet(path)
     elif path.suffix.lower() == ".xlsx" and text_columns:
         channels = columns.read_columns(path, rate, order)
     elif path.suffix.lower() in _ARCHIVES:
@@ -79,10 +79,10 @@ def _read_seismic(path: Path, head: bytes, text: str | None) -> list[Channel] | 
     if text is None or _SEED_VOLUME.match(text):
         if miniseed.is_miniseed(head):
             return [replace(c, path=path) for c in isolated(miniseed.read_miniseed, path.resolve())]
-        return seismic_formats.read_seismic(path, seismic_formats.BINARY_FORMATS)
+        return seismic.read_seismic(path, seismic.BINARY_FORMATS)
     if path.suffix.lower() in _SEISMIC_TEXT or re.search(r"^(TIMESERIES|WID2|DELTA:)", text, re.M):
         try:
-            return seismic_formats.read_seismic(path, seismic_formats.TEXT_FORMATS)
+            return seismic.read_seismic(path, seismic.TEXT_FORMATS)
         except MissingReaderError:
             if not re.match(r"[\s\d#+.-]", text):  # or it may well be plain columns
                 raise

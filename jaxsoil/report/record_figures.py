@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from jaxsoil.io.escaping import plot_label
 from jaxsoil.records.borehole import BoreholeRatio
-from jaxsoil.records.hv import HVRatio, Peak
+from jaxsoil.records.peaks import HVRatio, Peak
 from jaxsoil.report.page import BAND, CAUTION, FIT, OBSERVED, START, log_axis, new_figure, style
 
 MAX_DRAWN_CURVES = 100

@@ -12,7 +12,7 @@ from jaxsoil.errors import InputError
 from jaxsoil.io.tables.reading import table_from_text
 from jaxsoil.io.text import read_text, source_name
 from jaxsoil.records.channel import VERTICAL, Channel, Piece, component_of, join_pieces
-from jaxsoil.records.columns import open_text, parse_number, parse_rows
+from jaxsoil.records.formats.columns import open_text, parse_number, parse_rows
 
 _MAX_HEADER_LINES = 1000
 

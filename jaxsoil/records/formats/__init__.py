@@ -1,0 +1,1 @@
+"""One reader for each format of waveform file. `records.reading` chooses among them."""

@@ -1,0 +1,284 @@
+"""An H/V curve, and its peaks as the SESAME guidelines judge them."""
+
+import itertools
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxsoil.errors import InputError, Notice
+from jaxsoil.records.spectra import check_band
+
+# From a peak the curve falls by this factor before it rises to anything higher.
+MIN_FALL = 1.15
+LOW_PEAK, HIGH_PEAK = 1.25, 2.0
+# Below each frequency in Hz: the limits on the peak's relative scatter and on its sigma factor.
+_STABILITY = (
+    (0.2, 0.25, 3.0),
+    (0.5, 0.2, 2.5),
+    (1, 0.15, 2.0),
+    (2, 0.1, 1.78),
+    (np.inf, 0.05, 1.58),
+)
+
+
+class Criterion(NamedTuple):
+    """One SESAME test. `passed` is None where the curve lacks what the test needs."""
+
+    rule: str
+    value: float
+    passed: bool | None
+
+
+@dataclass(frozen=True)
+class Peak:
+    """A peak of a mean H/V curve, with the outcome of each SESAME criterion.
+
+    Attributes
+    ----------
+    frequency : float
+        The peak's frequency f0 in Hz.
+    amplitude : float
+        The mean H/V there, A0. It has no unit.
+    scatter : float
+        The standard deviation in Hz of the windows' own peak frequencies, or NaN if unknown. They
+        are sought between the troughs that part this peak from its neighbours.
+    windows_without_peak : int or None
+        How many windows have no maximum there. None without the windows' own curves.
+    reliability : tuple of Criterion
+        The three criteria for a reliable curve. Each has its `rule` in words, the `value` that
+        was tested, and `passed`, which is None if the curve lacks what the test needs.
+    clarity : tuple of Criterion
+        The six criteria for a clear peak, in the same form.
+
+    Notes
+    -----
+    A(f) is the mean curve, s(f) = exp(ln_sigma) its sigma factor, L the length of a window in s,
+    and n the number of windows. The curve is reliable if all of these hold::
+
+        L f0 > 10
+        n L f0 > 200
+        s(f) < 2 from f0 / 2 to 2 f0  (s(f) < 3 if f0 <= 0.5 Hz)
+
+    The peak is clear if five of these hold::
+
+        A(f) < A0 / 2 somewhere from f0 / 4 to f0
+        A(f) < A0 / 2 somewhere from f0 to 4 f0
+        A0 > 2
+        the peaks of A s and of A / s lie within 5% of f0
+        scatter < epsilon f0
+        s(f0) < theta
+
+        f0 in Hz   below 0.2   0.2-0.5   0.5-1   1-2    from 2
+        epsilon    0.25        0.20      0.15    0.10   0.05
+        theta      3.0         2.5       2.0     1.78   1.58
+
+    The source is SESAME (2004), Guidelines for the implementation of the H/V spectral ratio
+    technique on ambient vibrations.
+    """
+
+    frequency: float
+    amplitude: float
+    scatter: float
+    windows_without_peak: int | None
+    reliability: tuple[Criterion, ...]
+    clarity: tuple[Criterion, ...]
+
+    @property
+    def reliable(self) -> bool | None:
+        """Whether all three SESAME criteria for a reliable curve hold.
+
+        Returns
+        -------
+        bool or None
+            None if the answer hangs on a criterion that could not be tested.
+        """
+        return _at_least(3, self.reliability)
+
+    @property
+    def clear(self) -> bool | None:
+        """Whether at least five of the six SESAME criteria for a clear peak hold.
+
+        Returns
+        -------
+        bool or None
+            None if the answer hangs on a criterion that could not be tested.
+        """
+        return _at_least(5, self.clarity)
+
+
+@dataclass(frozen=True, eq=False)
+class HVRatio:
+    """An H/V curve: horizontal over vertical Fourier amplitude, as `hv_ratio` returns it.
+
+    In a curve that was read from a file, what the file does not state is None.
+
+    Attributes
+    ----------
+    name : str
+        The record's name.
+    frequency : array, shape (points,)
+        Rising frequencies in Hz.
+    geometric_mean : array, shape (points,)
+        The geometric mean of H/V over the windows. It has no unit.
+    ln_sigma : array, shape (points,)
+        The standard deviation of ln(H/V) between windows, not the error of their mean. It is NaN
+        for a single window.
+    horizontals : str or None
+        How the two horizontal components were combined.
+    smoothing : float or None
+        The Konno-Ohmachi bandwidth b.
+    window : float or None
+        The length of each window in s.
+    windows : int or None
+        How many windows were averaged.
+    rejected : int
+        How many more were dropped because they held a transient.
+    window_curves : array, shape (windows, points), or None
+        H/V of each window that was averaged.
+    stated_peak : (float, float) or None
+        The peak frequency that a Geopsy file states, and its scatter, both in Hz.
+    notices : tuple of Notice
+        Warnings, such as of gaps or of too few windows.
+    """
+
+    name: str
+    frequency: np.ndarray
+    geometric_mean: np.ndarray
+    ln_sigma: np.ndarray
+    horizontals: str | None = None
+    smoothing: float | None = None
+    window: float | None = None
+    windows: int | None = None
+    rejected: int = 0
+    window_curves: np.ndarray | None = None
+    stated_peak: tuple[float, float] | None = None
+    notices: tuple[Notice, ...] = ()
+
+    def peaks(self, search: tuple[float, float] | None = None) -> list[Peak]:
+        """Find every peak of the mean curve, and judge it by the SESAME criteria.
+
+        A peak is a maximum of 1.25 or more from which the curve falls by a factor 1.15 on both
+        sides. From an H/V of 2, one side is enough if no higher maximum lies within half an octave.
+
+        Parameters
+        ----------
+        search : (float, float), optional
+            The lowest and highest frequency to search, in Hz. The default is the whole curve.
+
+        Returns
+        -------
+        list of Peak
+            By rising frequency, and empty for a flat curve. The highest is often not the site's.
+        """
+        return _find_peaks(self, search)
+
+
+def _find_peaks(curve: HVRatio, search: tuple[float, float] | None) -> list[Peak]:
+    frequency, mean = curve.frequency, curve.geometric_mean
+    inside = np.ones(len(frequency), bool)
+    if search is not None:
+        check_band("search", search)
+        inside = (frequency >= search[0]) & (frequency <= search[1])
+        if inside.sum() < 3:
+            raise InputError(
+                f"the search band {search[0]:g}-{search[1]:g} Hz holds too little of the curve, "
+                f"which spans {frequency[0]:g}-{frequency[-1]:g} Hz"
+            )
+    tops = [
+        top for top in np.flatnonzero(_is_top(mean)).tolist() if _stands_out(frequency, mean, top)
+    ]
+    troughs = [a + int(np.argmin(mean[a:b])) for a, b in itertools.pairwise(tops)]
+    edges = [0, *troughs, len(mean)]
+    index = np.arange(len(mean))
+    return [
+        _judge(curve, top, inside & (index >= first) & (index < last))
+        for top, first, last in zip(tops, edges, edges[1:], strict=False)
+        if inside[top]
+    ]
+
+
+def _is_top(curves: np.ndarray) -> np.ndarray:
+    """Local maxima along the last axis. An end of the curve is never one."""
+    top = np.zeros(curves.shape, bool)
+    middle = curves[..., 1:-1]
+    top[..., 1:-1] = (middle > curves[..., :-2]) & (middle >= curves[..., 2:])
+    return top
+
+
+def _stands_out(frequency: np.ndarray, curve: np.ndarray, top: int) -> bool:
+    """Whether the curve falls away on both sides, or a high hump sits on a slope."""
+    height = curve[top]
+
+    def fall(side: np.ndarray, higher: np.ndarray) -> float:
+        return height / side[: higher.argmax() if higher.any() else None].min(initial=height)
+
+    left, right = curve[:top][::-1], curve[top + 1 :]
+    falls = fall(left, left >= height), fall(right, right > height)
+    if min(falls) >= MIN_FALL:
+        return bool(height >= LOW_PEAK)
+    near = np.abs(np.log2(frequency / frequency[top])) <= 0.5
+    is_ripple = curve[near & _is_top(curve)].max() > height
+    return bool(height >= HIGH_PEAK and max(falls) >= MIN_FALL and not is_ripple)
+
+
+def _highest_top(frequency: np.ndarray, curves: np.ndarray, basin: np.ndarray) -> np.ndarray:
+    """Each curve's highest local maximum within the basin, in Hz; NaN where it has none."""
+    heights = np.where(_is_top(curves) & basin, curves, 0)
+    return np.where(heights.max(axis=-1) > 0, frequency[heights.argmax(axis=-1)], np.nan)
+
+
+def _judge(curve: HVRatio, top: int, basin: np.ndarray) -> Peak:
+    """Tests the criteria set out under `Peak`. `basin` marks the frequencies of this peak."""
+    frequency, mean, factor = curve.frequency, curve.geometric_mean, np.exp(curve.ln_sigma)
+    f0, height = float(frequency[top]), float(mean[top])
+    scatter, peakless = np.nan, None
+    if curve.window_curves is not None:
+        own = _highest_top(frequency, curve.window_curves, basin)
+        peakless = int(np.isnan(own).sum())
+        if len(own) - peakless > 1:
+            scatter = float(np.nanstd(own, ddof=1))
+    elif curve.stated_peak and abs(curve.stated_peak[0] - f0) <= curve.stated_peak[1]:
+        scatter = curve.stated_peak[1]
+
+    def between(low: float, high: float) -> np.ndarray:
+        return (frequency >= low * f0) & (frequency <= high * f0)
+
+    cycles = f0 * (curve.window or np.nan)
+    widest = factor[between(0.5, 2)].max()
+    drift = np.nan
+    if np.isfinite(factor[top]):
+        bounds = _highest_top(frequency, np.stack([mean * factor, mean / factor]), basin)
+        drift = np.nan_to_num(np.abs(bounds / f0 - 1), nan=np.inf).max()
+    epsilon, theta = next(row[1:] for row in _STABILITY if f0 < row[0])
+    reliability = (
+        _above("cycles in a window", cycles, 10),
+        _above("cycles in all windows", cycles * (curve.windows or np.nan), 200),
+        _below("largest sigma factor from f0/2 to 2 f0", widest, 2 if f0 > 0.5 else 3),
+    )
+    clarity = (
+        _below("lowest H/V from f0/4 to f0, over A0", mean[between(0.25, 1)].min() / height, 0.5),
+        _below("lowest H/V from f0 to 4 f0, over A0", mean[between(1, 4)].min() / height, 0.5),
+        _above("amplitude A0", height, HIGH_PEAK),
+        _below("shift of the peak at +/- sigma, over f0", drift, 0.05),
+        _below("scatter of the windows' peaks, over f0", scatter / f0, epsilon),
+        _below("sigma factor at f0", factor[top], theta),
+    )
+    return Peak(f0, height, scatter, peakless, reliability, clarity)
+
+
+def _above(what: str, value: float, limit: float) -> Criterion:
+    passed = None if np.isnan(value) else bool(value > limit)
+    return Criterion(f"{what} > {limit:g}", float(value), passed)
+
+
+def _below(what: str, value: float, limit: float) -> Criterion:
+    passed = None if np.isnan(value) else bool(value < limit)
+    return Criterion(f"{what} < {limit:g}", float(value), passed)
+
+
+def _at_least(needed: int, criteria: tuple[Criterion, ...]) -> bool | None:
+    outcomes = [criterion.passed for criterion in criteria]
+    if outcomes.count(True) >= needed:
+        return True
+    return None if outcomes.count(True) + outcomes.count(None) >= needed else False
