@@ -1,7 +1,9 @@
 """The commands, and how their outcomes become an exit status."""
 
 import atexit
+import errno
 import gc
+import io
 import os
 import sys
 from collections.abc import Sequence
@@ -18,6 +20,7 @@ from jaxsoil.cli.forward import convert, forward
 from jaxsoil.cli.invert import invert, report
 from jaxsoil.cli.records import hv, ratio, survey
 from jaxsoil.cli.terminal import announcing, complain
+from jaxsoil.cli.wildcards import expand_wildcards, from_home
 from jaxsoil.errors import InputError
 
 BAD_INPUT = 2
@@ -42,22 +45,38 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Runs one command and returns its exit status."""
     if arguments is None:
         _collect_garbage_rarely()
-    tokens = list(sys.argv[1:] if arguments is None else arguments)
+    _print_any_letter()
+    tokens = list(map(from_home, sys.argv[1:] if arguments is None else arguments))
     try:
         command, bound, _ = app.parse_args(tokens, exit_on_error=False, print_error=False)
+        expand_wildcards(bound)
         enable_compilation_cache()
         with announcing():
             return command(*bound.args, **bound.kwargs) or 0
     except (cyclopts.CycloptsError, InputError) as error:
         complain(str(error))
         return BAD_INPUT
-    except BrokenPipeError:
+    except OSError as error:
+        if not _is_closed_pipe(error):
+            raise
         # The reader, such as `head`, has had enough. Python would complain again as it exits.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0
     except KeyboardInterrupt:
         complain("interrupted")
         return INTERRUPTED
+
+
+def _print_any_letter() -> None:
+    """A console or a pipe with a narrow code page must not end a run over a site's name."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+
+
+def _is_closed_pipe(error: OSError) -> bool:
+    on_windows = sys.platform == "win32" and error.errno == errno.EINVAL and not error.filename
+    return on_windows or isinstance(error, BrokenPipeError)
 
 
 def _collect_garbage_rarely() -> None:

@@ -6,8 +6,6 @@ Results go to standard output; progress and trouble to standard error.
 import collections
 import contextlib
 import datetime
-import os
-import sys
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
@@ -16,6 +14,7 @@ from rich.console import Console
 
 from jaxsoil.errors import InputError, Notice
 from jaxsoil.io.escaping import printable
+from jaxsoil.io.paths import identity
 from jaxsoil.programs.notices import listening
 
 console = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
@@ -34,7 +33,7 @@ _PROGRAMS = {
 
 def say(text: str = "") -> None:
     """One line of a command's result."""
-    print(_encodable(printable(text), sys.stdout), flush=True)
+    print(printable(text), flush=True)
 
 
 def warn(notice: Notice) -> None:
@@ -80,13 +79,7 @@ def announcing() -> contextlib.AbstractContextManager[None]:
 
 
 def _to_stderr(line: str, colour: str | None = None) -> None:
-    console.print(_encodable(printable(line), sys.stderr), style=colour)
-
-
-def _encodable(text: str, stream: object) -> str:
-    """A console with a narrow code page must not end a run over a site's name."""
-    encoding = getattr(stream, "encoding", None) or "utf-8"
-    return text.encode(encoding, "backslashreplace").decode(encoding)
+    console.print(printable(line), style=colour)
 
 
 def check_output(output: Path) -> None:
@@ -95,9 +88,9 @@ def check_output(output: Path) -> None:
 
 
 def refuse_overwriting(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
-    sources = {os.path.realpath(path) for path in inputs}
+    sources = set(map(identity, inputs))
     for path in outputs:
-        if os.path.realpath(path) in sources:
+        if identity(path) in sources:
             raise InputError(f"{path} is an input, and would be overwritten; choose another -o")
 
 

@@ -4,13 +4,14 @@ import os
 import re
 import stat
 from collections.abc import Callable, Iterator
+from itertools import filterfalse
 from pathlib import Path
 
 from jaxsoil.errors import InputError, Notice
 from jaxsoil.io import limits
 from jaxsoil.io.escaping import printable, quoted
-
-PathLike = str | os.PathLike[str]
+from jaxsoil.io.paths import PathLike as PathLike
+from jaxsoil.io.paths import is_clutter
 
 # A longer list misleads the detector, which then takes Italian for Cyrillic.
 _UNICODE = ("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")
@@ -25,19 +26,26 @@ def source_name(path: PathLike) -> str:
 
 def located(name: str, folder: PathLike) -> str:
     """A path as a person wrote it in a file that lies in `folder`, perhaps on Windows."""
-    path = Path(folder, os.path.expanduser(name))
-    return os.fspath(path if os.path.exists(path) else Path(folder, name.replace("\\", "/")))
+    path = Path(folder, _from_home(name))
+    if "\\" in name and not os.path.exists(path):
+        path = Path(folder, _from_home(name.replace("\\", "/")))
+    return os.fspath(path)
+
+
+def _from_home(name: str) -> str:
+    """Windows would take a file named ~old.csv for a user's home."""
+    return os.path.expanduser(name) if "/" in name or "\\" in name else name
 
 
 def walk(top: PathLike, on_error: Callable[[OSError], None]) -> Iterator[tuple[str, list, list]]:
-    """`os.walk` in order of name and through links, but into no folder twice."""
+    """`os.walk` in order of name and through links, but into no folder twice, less any clutter."""
     seen = set()
     for folder, folders, names in os.walk(top, onerror=on_error, followlinks=True):
         real = os.path.realpath(folder)
-        folders[:] = [] if real in seen else sorted(folders)
+        folders[:] = [] if real in seen else sorted(filterfalse(is_clutter, folders))
         if real not in seen:
             seen.add(real)
-            yield folder, folders, sorted(names)
+            yield folder, folders, sorted(filterfalse(is_clutter, names))
 
 
 def read_bytes(path: PathLike) -> bytes:

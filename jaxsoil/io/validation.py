@@ -25,6 +25,10 @@ _PHRASES = {
 }
 
 _BACKSLASH_IN_QUOTES = re.compile(r'=\s*\[?\s*"[^"]*\\')
+# A string ends at the quote that ends its value, even after the backslash that ends a folder.
+_STRING = r""""[^\n]{0,4096}?"(?=[^\S\n]*(?:[],}#\n]|\Z))|'[^'\n]*'"""
+_STRING_OR_COMMENT = re.compile(f"{_STRING}|#.*")
+_WELL_ESCAPED = re.compile(r'"(?:[^\\]|\\[\\"]|\\u[\da-fA-F]{4}|\\U[\da-fA-F]{8})*+"')
 
 
 class Section(pydantic.BaseModel):
@@ -58,8 +62,9 @@ def must_be(rule: str, spellings: Any) -> pydantic.AfterValidator:
     return pydantic.AfterValidator(check)
 
 
-def read_toml(path: PathLike, notices: list[Notice]) -> dict[str, Any]:
-    text = read_text(path, notices=notices)
+def read_toml(path: PathLike, notices: list[Notice], path_keys: Sequence[str]) -> dict[str, Any]:
+    """The values of `path_keys` name files, so a backslash in them may be Windows's."""
+    text = _with_windows_paths(read_text(path, notices=notices), path_keys)
     try:
         return _parsed(text)
     except (ValueError, RecursionError) as error:
@@ -119,6 +124,18 @@ def _keys(model: Any, location: tuple[Any, ...]) -> list[str]:
             options = (annotation, *typing.get_args(annotation))
             model = next(option for option in options if hasattr(option, "model_fields"))
     return list(model.model_fields)
+
+
+def _with_windows_paths(text: str, keys: Sequence[str]) -> str:
+    """Doubles the backslashes of a path such as "data\\new", in which TOML would find a newline."""
+
+    def spelled(string: re.Match[str]) -> str:
+        is_plain = string[0][0] != '"' or _WELL_ESCAPED.fullmatch(string[0])
+        return string[0] if is_plain else string[0].replace("\\", "\\\\")
+
+    strings = rf"""{_STRING}|\[(?:{_STRING}|#.*|[^][="'])*+\]"""
+    values = rf"\b(?:{'|'.join(keys)})\s*=\s*(?:{strings})"
+    return re.sub(values, lambda value: _STRING_OR_COMMENT.sub(spelled, value[0]), text)
 
 
 def _parsed(text: str) -> dict[str, Any]:

@@ -257,7 +257,7 @@ def with_paths(settings: Settings, change: Callable[[str], str]) -> Settings:
 
 
 def _read(path: Path, provenance: Provenance) -> Settings:
-    settings = read_toml(path, notices := [])
+    settings = read_toml(path, notices := [], PATH_KEYS)
     provenance.pass_on(notices, path)
     if isinstance(settings.get("data"), dict):
         settings["data"] = [settings["data"]]

@@ -1,6 +1,5 @@
 """From a survey file to its sites: each one's spectrum, and its log set on the common base."""
 
-import glob
 import math
 from collections import Counter
 from dataclasses import dataclass
@@ -13,10 +12,12 @@ from pydantic import Field
 
 from jaxsoil.errors import InputError, Notice
 from jaxsoil.io.model_files import read_model
+from jaxsoil.io.paths import matching
 from jaxsoil.io.tables.reading import read_table
 from jaxsoil.io.text import source_name
 from jaxsoil.io.validation import must_be, read_toml, validated
 from jaxsoil.observable import require_dry
+from jaxsoil.plausible import implausible
 from jaxsoil.profile import Profile
 from jaxsoil.records.record import read_record
 from jaxsoil.records.spectra import check_band
@@ -119,7 +120,7 @@ class SurveyFile(_Section):
 
 def read_survey_file(path: Path, notices: list[Notice]) -> SurveyFile:
     """The file's settings, with the rows of its `sites` table added to `site`."""
-    fields = read_toml(path, notices)
+    fields = read_toml(path, notices, ("sites", "record", "log"))
     if isinstance(fields.get("sites"), list):
         raise InputError(f"{source_name(path)}: head each site with [[site]], not [[sites]]")
     survey = validated(SurveyFile, fields, source_name(path))
@@ -141,7 +142,7 @@ def _table_entries(folder: Path, name: str) -> list[SiteEntry]:
         fields: dict[str, Any] = {key: cells[row] for key, cells in texts.items() if cells[row]}
         fields |= {k: float(v[row]) for k, v in lengths.items() if not math.isnan(v[row])}
         for key in fields.keys() & {"record", "log"}:
-            fields[key] = str(relative.parent / fields[key].replace("\\", "/"))
+            fields[key] = (relative.parent / fields[key].replace("\\", "/")).as_posix()
         if "fixed" in fields:
             fields["fixed"] = _TRUTH.get(fields["fixed"].lower(), fields["fixed"])
         entries.append(validated(SiteEntry, fields, table.where(row)))
@@ -175,6 +176,9 @@ def load_survey(path: Path) -> LoadedSurvey:
     along = distances or {name: float(index + 1) for index, name in enumerate(entries)}
     inputs = [path, *([_beside(path, settings.sites)] if settings.sites else [])]
     left_out: dict[str, str] = {}
+    stated = {"[base]": settings.base, "[soil]": settings.soil}
+    for name, section in [*stated.items(), *((n, e.profile) for n, e in entries.items())]:
+        notices += implausible(name, section.model_dump(exclude_none=True) if section else {})
 
     logs = {}
     for name, entry in entries.items():
@@ -245,7 +249,7 @@ def _named(settings: SurveyFile, source: str) -> dict[str, SiteEntry]:
         raise InputError(f"{source} has {count} [[site]] entries; a survey needs 2 to {MAX_SITES}")
     check_band(f"{source}: band", settings.band)
     welch_frequencies(settings.segment, settings.band)
-    names = [entry.name or Path(entry.record[0]).stem for entry in settings.site]
+    names = [entry.name or _beside(Path(), entry.record[0]).stem for entry in settings.site]
     name, uses = Counter(names).most_common(1)[0]
     if uses > 1:
         raise InputError(f"{source}: {uses} sites are named {name!r}; give each its own name")
@@ -266,11 +270,7 @@ def _beside(survey: Path, name: str) -> Path:
 
 def _matching(survey: Path, pattern: str) -> list[Path]:
     """The named file, or those that a pattern such as A1.*.sac matches."""
-    path = _beside(survey, pattern)
-    if "\0" in pattern or path.exists():
-        return [path]
-    found = glob.glob(pattern.replace("\\", "/"), root_dir=survey.parent)
-    return [survey.parent / name for name in sorted(found)] or [path]
+    return matching(pattern.replace("\\", "/"), survey.parent) or [_beside(survey, pattern)]
 
 
 def _read_log(
@@ -330,6 +330,9 @@ def _on_base(
                 f"base's {base['vs']:.0f} m/s."
             )
             notices.append(Notice("base-replaces-log", message))
+        elif log.last_thickness is not None:
+            message = f"{name}: the log's last row, {log.last_thickness:g} m thick, is the base."
+            notices.append(Notice("half-space-assumed", message))
     if rows > MAX_LAYERS:
         raise InputError(f"its log has {rows} layers above the base; the limit is {MAX_LAYERS}")
     if rows == 0:

@@ -117,7 +117,7 @@ def free(setting):
         (GOOD + "[serach]", "did you mean search"),
         (GOOD + "sigma = 5%", "not valid TOML|line 7|quotes"),
         (GOOD + "sigma = 2,5", "line 7|decimal point"),
-        (GOOD.replace("curve.csv", r"C:\data\curve.csv"), "line 6|single quotes"),
+        (GOOD.replace("curve.csv", r"C:\data\curve.csv"), "data[1]|curve.csv does not exist"),
         ("name = 3\nseed = 1\n" + GOOD, "2 faults|name|seed"),
     ],
 )
