@@ -42,6 +42,7 @@ class Worker:
     """
 
     def __init__(self, environment: Mapping[str, str] | None = None, quiet: bool = False) -> None:
+        _occupy_standard_streams()
         own = {**_ONE_CORE, "JAX_PLATFORMS": "cpu", **(environment or {})}
         process = functools.partial(_Process, env=own)
         context: Any = SimpleNamespace(Process=process, Pipe=Pipe, RLock=_NoLock)
@@ -143,9 +144,20 @@ def _prepare(parent: Any, quiet: bool) -> None:
     threading.Thread(target=end_with_parent, daemon=True).start()
     # pebble's handler would wait until compiled code returns.
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    _occupy_standard_streams()
+    # On Windows, loading a library waits for any read of the same input, such as the parent's.
+    nowhere = os.open(os.devnull, os.O_RDWR)
+    os.dup2(nowhere, 0)
     if quiet:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), 2)
+        os.dup2(nowhere, 2)
     os.dup2(2, 1)
+
+
+def _occupy_standard_streams() -> None:
+    """A program with no console lacks them, and a pipe must not get one of their numbers."""
+    while (nowhere := os.open(os.devnull, os.O_RDWR)) <= 2:
+        os.set_inheritable(nowhere, True)
+    os.close(nowhere)
 
 
 def _stop(pool: pebble.ProcessPool) -> None:

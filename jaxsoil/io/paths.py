@@ -1,5 +1,6 @@
 """Paths as Windows and macOS have them: wildcards, the systems' own files, and other spellings."""
 
+import contextlib
 import glob
 import os
 import re
@@ -35,13 +36,14 @@ def matching(pattern: str, folder: PathLike = "") -> list[Path]:
 
 def identity(path: PathLike) -> Hashable:
     """Equal for all names of one file: its links, and other letter case if the disk allows."""
-    real = os.fspath(path)
-    try:
-        status = os.stat(real := os.path.realpath(real))
-    except (OSError, ValueError):
-        return os.path.normcase(real)
-    # Some network drives give every file the number 0.
-    return (status.st_dev, status.st_ino) if status.st_ino else os.path.normcase(real)
+    if "\0" in os.fspath(path):
+        return path
+    for spelled in (os.fspath, os.path.realpath):  # the second passes a folder yet to be made
+        with contextlib.suppress(OSError):
+            # Some network drives give every file the number 0.
+            if (status := os.stat(spelled(path))).st_ino:
+                return status.st_dev, status.st_ino
+    return os.path.normcase(os.path.realpath(path))
 
 
 def folded(name: str) -> str:

@@ -1,11 +1,12 @@
 """Files that appear whole or not at all, and CSV that a spreadsheet cannot run."""
 
 import contextlib
+import errno
 import numbers
 import os
 import re
 import secrets
-import tempfile
+import time
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
@@ -15,15 +16,30 @@ from jaxsoil.io.text import PathLike, source_name
 
 # The names of files that are still being written. A run that is killed may leave some behind.
 DRAFTS = f".{'?' * 16}.part"
+# Marks the name of the new contents of a file that could not be replaced.
+SPARE = ".jaxsoil-new"
+# A virus scanner or a file indexer holds a new file for a moment.
+_PAUSES = (0.02, 0.1, 0.4)
 _NEEDS_QUOTES = re.compile(r'[",;\t\r\n]|^[\s#%!/]|\s$')
 _FORMULA_IN_COMMENT = re.compile(r"([,;][\s\"]*)(?=[=@]|[+-](?![\d.]+([eE][+-]?\d+)?\s*([,;]|$)))")
+
+
+class HeldOpenError(InputError):
+    """Windows replaces no file that a program holds open. All other files were written."""
+
+
+def spare_of(path: Path) -> Path:
+    """Where a file's new contents wait while it is held open."""
+    return path.with_name(path.stem + SPARE + path.suffix)
 
 
 def ensure_folder(folder: PathLike) -> Path:
     """Creates the folder and proves that it takes files, before any long work is done for it."""
     try:
         os.makedirs(folder, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
+        # Not tempfile, which on Windows answers a refusal by trying other names for hours.
+        (probe := _draft_in(Path(folder))).touch(exist_ok=False)
+        _discard(probe)
     except (OSError, ValueError) as error:
         raise _unwritable(folder, error) from None
     return Path(folder)
@@ -66,25 +82,64 @@ def _cell(value: object) -> str:
 
 def _publish(files: Mapping[Path, str | bytes]) -> None:
     drafts: dict[Path, Path] = {}
-    path = Path()
+    path, held = Path(), []
     try:
         for path, content in files.items():
             if path.exists() and not path.is_file():
                 raise FileExistsError("a folder or a device has that name")
             path.parent.mkdir(parents=True, exist_ok=True)
-            draft = path.with_name(f".{secrets.token_hex(8)}.part")
-            drafts[path] = draft
+            draft = drafts[path] = _draft_in(path.parent)
             if isinstance(content, str):
                 content = content.encode(errors="backslashreplace")
             _write_draft(draft, content)
         for path, draft in drafts.items():
-            os.replace(draft, path)
+            if _replaced(draft, path):
+                _discard(spare_of(path))
+            else:
+                held.append(_set_aside(draft, path))
     except (OSError, ValueError) as error:
         raise _unwritable(path, error) from None
     finally:
         for draft in drafts.values():
-            with contextlib.suppress(OSError, ValueError):
-                draft.unlink()
+            _discard(draft)
+    if held:
+        raise HeldOpenError("\n".join(held))
+
+
+def _draft_in(folder: Path) -> Path:
+    return folder / f".{secrets.token_hex(8)}.part"
+
+
+def _discard(path: Path) -> None:
+    with contextlib.suppress(OSError, ValueError):
+        path.unlink()
+
+
+def _replaced(draft: Path, path: Path) -> bool:
+    """False if another program keeps its hold on the file."""
+    for pause in (*_PAUSES, 0):
+        try:
+            os.replace(draft, path)
+            return True
+        except OSError as error:
+            if not isinstance(error, PermissionError) and error.errno != errno.EBUSY:
+                raise
+        time.sleep(pause)
+    return False
+
+
+def _set_aside(draft: Path, path: Path) -> str:
+    """Keeps the draft beside the file, and gives the message for the user."""
+    spare = spare_of(path)
+    kept = f" Its new contents are in {printable(spare.name)}." if _replaced(draft, spare) else ""
+    return held_open(path) + kept
+
+
+def held_open(path: Path) -> str:
+    return (
+        f"{source_name(path)} is out of date: it is open in another program, such as Excel, or "
+        "is read-only. Close it and run the command again."
+    )
 
 
 def _write_draft(draft: Path, content: bytes) -> None:

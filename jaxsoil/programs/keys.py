@@ -187,7 +187,7 @@ def _setting(devices: list[Any]) -> list[Any]:
 def _cpu() -> list[str]:
     """Its model and features. Where the system does not list them, the computer's name."""
     try:
-        first = Path("/proc/cpuinfo").read_text().partition("\n\n")[0]
+        first = Path("/proc/cpuinfo").read_text("ascii", "replace").partition("\n\n")[0]
     except OSError:
         first = ""
     listed = list(filter(_CPU_FIELDS.match, first.splitlines()))

@@ -7,7 +7,7 @@ failure counts as a miss.
 import contextlib
 import hashlib
 import os
-import tempfile
+import secrets
 from pathlib import Path
 from typing import NamedTuple
 
@@ -42,13 +42,14 @@ class Store(NamedTuple):
         with contextlib.suppress(OSError):
             self.folder.mkdir(mode=0o700, parents=True, exist_ok=True)
             # With the suffix, what a killed run leaves half written is evicted in its turn.
-            handle, partial = tempfile.mkstemp(_SUFFIX, dir=self.folder)
+            # Not tempfile, which on Windows answers a refusal by trying other names for hours.
+            partial = self.folder / (secrets.token_hex(8) + _SUFFIX)
             try:
-                with open(handle, "wb") as file:
+                with open(partial, "xb", opener=_open_privately) as file:
                     file.writelines([_checksum(key, content), content])
                 os.replace(partial, self.folder / (key + _SUFFIX))
             finally:
-                Path(partial).unlink(missing_ok=True)
+                partial.unlink(missing_ok=True)
             self._evict()
 
     def _evict(self) -> None:
@@ -66,6 +67,10 @@ class Store(NamedTuple):
 def current_store() -> Store | None:
     folder = os.environ.get(FOLDER_VARIABLE)
     return Store(Path(folder)) if folder else None
+
+
+def _open_privately(path: str, flags: int) -> int:
+    return os.open(path, flags, 0o600)
 
 
 def _checksum(key: str, content: bytes) -> bytes:
