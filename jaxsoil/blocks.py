@@ -12,24 +12,30 @@ import numpy as np
 
 from jaxsoil.checks import is_traced
 from jaxsoil.fields import FIELDS
+from jaxsoil.plausible import USUAL
 
 NAMES = ("thickness", "vs", "density", "q", "q_exponent")
 LEAVES = (*NAMES, "given_vp", "given_poisson")
 # The least Vp / Vs of a solid.
 STABLE_RATIO = (4 / 3) ** 0.5
 
-_RANGES = {name: field.possible for name, field in FIELDS.items()}
+# Strictly within these a value is both possible and usual, which one test then shows.
+_RANGES = {name: USUAL.get(name, field.possible)[:2] for name, field in FIELDS.items()}
 _FLOAT64 = np.dtype(float)
 _as_bytes = struct.Struct("d").pack
 
 
 class Block(NamedTuple):
-    """A dry ground in float64 that passes every check. `data` is its leaves, end to end."""
+    """A dry ground in float64 that passes every check. `data` is its leaves, end to end.
+
+    Unless it `is_usual`, it may have values to warn of.
+    """
 
     data: bytes
     materials: int
     has_vp: bool
     constant_q: bool
+    is_usual: bool
 
 
 def split(numbers: Any, has_vp: bool) -> dict[str, Any]:
@@ -47,7 +53,7 @@ def packed(fields: dict[str, Any]) -> Block | None:
         vs = _as_array(vs)
     if vs is None or (type(vs) is np.ndarray and vs.ndim != 1) or not len(vs):
         return None
-    materials, data, seen = len(vs), b"", {}
+    materials, data, seen, is_usual = len(vs), b"", {}, True
     for name, values in fields.items():
         length = materials - (name == "thickness")
         lower, upper = _RANGES[name]
@@ -69,12 +75,15 @@ def packed(fields: dict[str, Any]) -> Block | None:
             least, most = min(numbers), math.nan if math.isnan(sum(numbers)) else max(numbers)
             data += values.tobytes()
         if not (lower < least and (most < upper or (most == upper and name == "q"))):
-            return None
+            lower, upper = FIELDS[name].possible
+            if not (lower < least and (most < upper or (most == upper and name == "q"))):
+                return None
+            is_usual = False
     if has_vp := "vp" in seen:
         for s, p in zip(seen["vs"], seen["vp"], strict=True):
             if not p > STABLE_RATIO * s:
                 return None
-    return Block(data, materials, has_vp, not any(seen["q_exponent"]))
+    return Block(data, materials, has_vp, not any(seen["q_exponent"]), is_usual)
 
 
 def _as_array(values: Any) -> np.ndarray | None:

@@ -11,10 +11,12 @@ from jaxtyping import Array, PyTree
 
 from jaxsoil import misfits, wrapped
 from jaxsoil.checks import as_numbers, is_traced, require, require_positive
+from jaxsoil.compilation import outside_transforms
 from jaxsoil.covariance import Covariance
 from jaxsoil.errors import InputError
 from jaxsoil.observable import Observable, hooks_of
 from jaxsoil.parameters.latent import Latent
+from jaxsoil.plausible import told_of_curve, warn_caller
 from jaxsoil.pytrees import held, holds_functions, with_fields
 
 
@@ -105,6 +107,10 @@ class Data(eqx.Module):
         self.weight = xp.asarray(as_numbers("weight", weight), real)
         self.frequency = _point_frequency(observable, frequency, observed.shape)
         self._check_values()
+        # A misfit of the user's own may take the data in another unit.
+        is_si = misfits.is_base(getattr(misfit, "base", misfit))
+        if is_si and hooks_of(observable)._is_velocity and xp is np and outside_transforms():
+            warn_caller(told_of_curve("observed", observed[mask]))
 
     def _check_values(self) -> None:
         if not is_traced(self.mask) and not self.mask.any():

@@ -98,6 +98,8 @@ class Observable(LeanModule):
     may_be_missing: ClassVar[bool] = False
     # Nothing rounds less than a single operation does.
     float32_sigma: ClassVar[float] = 1e-6
+    # Whether it predicts m/s, so that data in km/s can be warned of.
+    _is_velocity: ClassVar[bool] = False
 
     def __call__(self, profile: Profile) -> Array:
         """The prediction, with the profile's leading axes in front."""

@@ -1,12 +1,17 @@
 """Values that a ground could have, but none does: the mark of a wrong unit or a slip. No JAX."""
 
+import contextlib
+import contextvars
 import math
-from collections.abc import Iterator, Mapping
+import sys
+import warnings
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxsoil.fields import FIELDS, SLOWEST
+from jaxsoil.errors import Notice
+from jaxsoil.fields import FASTEST, FIELDS, SLOWEST
 
 
 class Range(NamedTuple):
@@ -31,6 +36,10 @@ USUAL = {
 _FRESH_SNOW, _SETTLED_SNOW, _ICE = 30.0, 300.0, (800.0, 950.0)
 # In m/s. Asphalt and concrete are faster.
 _PAVEMENT_VS = 700.0
+
+# What stands between a constructor and whoever called it.
+_BETWEEN = ("jaxsoil.lean", "equinox.", "dataclasses")
+_is_unheard = contextvars.ContextVar("is_unheard", default=False)
 
 
 class Doubt(NamedTuple):
@@ -66,6 +75,34 @@ def doubts(fields: Mapping[str, Any]) -> Iterator[Doubt]:
             yield Doubt(name, int(first[-1]), bool(low[first]))
 
 
+def implausible(
+    source: str, fields: Mapping[str, Any], names: Collection[str] = FIELDS
+) -> Iterator[Notice]:
+    """For one ground, a notice for each of the named fields that is in doubt."""
+    for doubt in doubts(fields):
+        if doubt.name in names:
+            values = np.ravel(fields[doubt.name])
+            place = "" if np.all(values == values[0]) else f"in layer {doubt.material + 1}"
+            told = doubt.told(place, values[doubt.material])
+            yield Notice("implausible-value", f"{source}: {told}.")
+
+
+def told_by_layer(fields: Mapping[str, Any]) -> Iterator[str]:
+    """Without the values, so that Python shows each warning of a user's loop only once."""
+    for doubt in doubts(fields):
+        yield doubt.told(f"in layer {doubt.material + 1}" if np.ndim(fields[doubt.name]) else "")
+
+
+def told_of_curve(name: str, velocity: Any) -> Iterator[str]:
+    """By the median, since a group velocity may come near 0, and a shaker's be very great."""
+    speed = np.abs(velocity).ravel()
+    if (speed := speed[np.isfinite(speed)]).size and not SLOWEST < np.median(speed) < FASTEST:
+        yield (
+            f"no ground has such velocities as those in {name}, most of them outside {SLOWEST:g} "
+            f"to {FASTEST:g} m/s (are they in km/s, or slownesses?)"
+        )
+
+
 def _is_all_thin(thickness: np.ndarray, vs: np.ndarray | None) -> np.ndarray:
     """One thin layer is common, but only a pavement has no other."""
     is_thick = (thickness >= USUAL["thickness"].least) & np.isfinite(thickness)
@@ -90,3 +127,29 @@ def wrong_unit(name: str, values: np.ndarray) -> int | None:
         return None
     least, most = FIELDS[name].plausible
     return None if least <= usable.max() <= most else int(np.argmax(usable))
+
+
+def warn_caller(messages: Iterable[str]) -> None:
+    """Python warnings for the user who called into the module that calls this.
+
+    If the package itself called there, the values are its own, or are told of in notices, and
+    `messages` is not even read.
+    """
+    frame, level = sys._getframe(1), 2
+    module = entrance = frame.f_globals["__name__"]
+    while frame.f_back and (module == entrance or module.startswith(_BETWEEN)):
+        frame, level = frame.f_back, level + 1
+        module = frame.f_globals.get("__name__", "")
+    if not (_is_unheard.get() or module.startswith("jaxsoil.")):
+        for message in messages:
+            warnings.warn(message, stacklevel=level)
+
+
+@contextlib.contextmanager
+def unheard() -> Iterator[None]:
+    """For calls of a user's function with values that the package chose."""
+    token = _is_unheard.set(True)
+    try:
+        yield
+    finally:
+        _is_unheard.reset(token)

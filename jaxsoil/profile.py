@@ -1,5 +1,6 @@
 """The ground: horizontal layers over a half-space."""
 
+import weakref
 from typing import TYPE_CHECKING, Any
 
 import equinox as eqx
@@ -11,7 +12,7 @@ from jaxtyping import Array, Float
 
 from jaxsoil.blocks import LEAVES, NAMES, STABLE_RATIO, Block, packed, split
 from jaxsoil.checks import as_numbers, is_traced, require, require_positive
-from jaxsoil.compilation import on_cpu
+from jaxsoil.compilation import on_cpu, outside_transforms
 from jaxsoil.errors import InputError
 from jaxsoil.fields import (
     DEFAULTS,
@@ -23,9 +24,15 @@ from jaxsoil.fields import (
     water_thickness,
 )
 from jaxsoil.lean import LeanModule
+from jaxsoil.plausible import told_by_layer, warn_caller
 
-# An ordinary ground has this attribute alone, a `Block`, until its fields are first wanted.
+# An ordinary ground has this attribute, a `Block`, until its fields are first wanted.
 _UNREAD = "_unread"
+# Beside the block, this marks a ground that was built without a Q.
+_NO_Q = "_no_q"
+_DEFAULT_Q = DEFAULTS["q"]
+# The arrays of such grounds' Q, by id. A mark in the ground itself would change its pytree.
+_default_qs: weakref.WeakValueDictionary[int, Any] = weakref.WeakValueDictionary()
 # Reading, flattening, copying, pickling and vars() all ask for one of these.
 _NEED_ARRAYS = frozenset({*LEAVES, "__dict__", "__reduce_ex__", "__getstate__"})
 # Where a module's attributes lie, whatever its class answers for `__dict__`.
@@ -44,6 +51,9 @@ class Profile(LeanModule):
 
     Layers on top with a Vs of 0 are water, which needs `vp`. Depth is then from the water's
     surface, but `vs30` and `travel_time` begin at the bed.
+
+    A value that no ground has, such as one in km, km/s or g/cm3, or a damping ratio as `q`, gives a
+    Python warning, except under jit, vmap or a derivative.
 
     Parameters
     ----------
@@ -96,7 +106,7 @@ class Profile(LeanModule):
         *,
         vp: Any = None,
         poisson: Any = None,
-        q: Any = DEFAULTS["q"],
+        q: Any = _DEFAULT_Q,
         q_exponent: Any = DEFAULTS["q_exponent"],
     ) -> None:
         if vp is not None and poisson is not None:
@@ -107,8 +117,13 @@ class Profile(LeanModule):
             given["vp"] = vp
         else:
             given["poisson"] = DEFAULTS["poisson"] if poisson is None else poisson
+        # The default itself, and not a 25 that was given.
+        has_no_q = q is _DEFAULT_Q
         if type(self) is Profile and _has_usual_settings() and (block := packed(given)):
-            _attributes(self, "__dict__")[_UNREAD] = block
+            held = _attributes(self, "__dict__")
+            held[_UNREAD], held[_NO_Q] = block, has_no_q
+            if not block.is_usual and outside_transforms():
+                warn_caller(told_by_layer(given))
             return
         fields = {name: as_numbers(name, value) for name, value in given.items()}
         if fields["density"].ndim == 0:
@@ -116,8 +131,12 @@ class Profile(LeanModule):
             fields["density"] = xp.where(fields["vs"] == 0, WATER_DENSITY, fields["density"])
         fields = _broadcast(fields)
         _check_values(fields)
+        if outside_transforms() and not is_traced(fields):
+            warn_caller(told_by_layer(fields))
         # device_put compiles nothing, where jnp.asarray would for each new shape.
         fields |= jax.device_put({name: v for name, v in fields.items() if not is_traced(v)})
+        if has_no_q and not is_traced(fields["q"]):
+            _default_qs[id(fields["q"])] = fields["q"]
         self.thickness = fields["thickness"]
         self.vs = fields["vs"]
         self.density = fields["density"]
@@ -234,7 +253,7 @@ class Profile(LeanModule):
         Profile
             The copy.
         """
-        fields: dict[str, Any] = self.fields()
+        fields: dict[str, Any] = stated_fields(self)
         if "vp" in changes or "poisson" in changes:
             fields |= {"vp": None, "poisson": None}
         return Profile(**(fields | changes))
@@ -268,6 +287,12 @@ def as_block(profile: Profile) -> Block | None:
     return packed(leaves) if is_whole and on_cpu() else None
 
 
+def stated_fields(profile: Profile) -> dict[str, Array]:
+    """Its `fields()`, without a Q that is known to be only the default."""
+    fields = profile.fields()
+    return {name: values for name, values in fields.items() if id(values) not in _default_qs}
+
+
 def from_numbers(numbers: Array, has_vp: bool) -> Profile:
     """The ground of a block's data, which is not checked again."""
     profile = object.__new__(Profile)
@@ -290,6 +315,8 @@ def _make_arrays(held: dict[str, Any]) -> None:
         # As when the ground was built, whatever trace or settings it is first read under.
         with eval_context(), jax.enable_x64(True), jax.default_device(None):
             held.update(jax.device_put(split(np.frombuffer(block.data).copy(), block.has_vp)))
+        if held.pop(_NO_Q, False):
+            _default_qs[id(held["q"])] = held["q"]
         held.pop(_UNREAD, None)
 
 

@@ -73,7 +73,7 @@ def convert(
     Parameters
     ----------
     input
-        Any curve, log, ground model or result.json that jaxsoil reads.
+        Any curve, log, ground model or result.json, or a site file with a profile.
     output
         The file to write.
     to
@@ -85,8 +85,7 @@ def convert(
     """
     from jaxsoil.io.curve_files import read_curves, write_curve
     from jaxsoil.io.model_files import write_profile
-    from jaxsoil.site.forward import defaults_used
-    from jaxsoil.site.ground import read_ground
+    from jaxsoil.site.forward import defaults_used, ground_in
 
     refuse_overwriting([output], [input])
     if to == "curve":
@@ -94,7 +93,7 @@ def convert(
         notices = [notice for curve in curves for notice in curve.notices]
         write_curve(output, curves)
     else:
-        model = read_ground(input, reading_options(reading, n_relation))
+        model = ground_in(input, reading_options(reading, n_relation))
         notices = [*model.notices, *defaults_used(input, model.defaults)]
         with warnings.catch_warnings(record=True) as losses:
             warnings.simplefilter("always", UserWarning)

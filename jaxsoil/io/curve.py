@@ -13,6 +13,7 @@ from jaxsoil.io import limits
 from jaxsoil.io.escaping import quoted
 from jaxsoil.io.tables.headings import as_key
 from jaxsoil.io.tables.table import name_lines
+from jaxsoil.plausible import told_of_curve, warn_caller
 
 VELOCITY_KINDS = ("phase-velocity", "group-velocity", "load-phase-velocity")
 RATIO_KINDS = ("spectral-ratio", "amplification", "ellipticity", "hv")
@@ -90,6 +91,8 @@ class Curve:
         for name, choices in (("kind", VELOCITY_KINDS + RATIO_KINDS), ("wave", WAVES)):
             if (choice := getattr(self, name)) not in (None, *choices):
                 raise InputError(f"{name} must be one of {', '.join(choices)}, not {choice!r}")
+        if self.is_velocity:
+            warn_caller(told_of_curve("value", self.value))
 
     def __len__(self) -> int:
         return len(self.frequency)

@@ -17,7 +17,7 @@ from jaxsoil.fields import (
     vp_from,
 )
 from jaxsoil.io import limits
-from jaxsoil.plausible import doubts, wrong_unit
+from jaxsoil.plausible import doubts, told_by_layer, warn_caller, wrong_unit
 
 if TYPE_CHECKING:
     from jaxsoil.profile import Profile
@@ -60,6 +60,9 @@ class Model:
     misfit: float | None = None
     metadata: Mapping[str, str] = dataclasses.field(default_factory=dict)
     notices: tuple[Notice, ...] = ()
+
+    def __post_init__(self) -> None:
+        warn_caller(told_by_layer(self.fields))
 
     @property
     def defaults(self) -> dict[str, float]:

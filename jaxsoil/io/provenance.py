@@ -14,7 +14,6 @@ from jaxsoil.io.text import PathLike, source_name
 _ROUTINE = {
     "curve-assumed",
     "unit-assumed",
-    "half-space-assumed",
     "no-pick",
     "title-used",
     "bounds-as-sigma",

@@ -14,6 +14,7 @@ from jaxsoil.compilation import tuned_jit
 from jaxsoil.errors import InputError, within
 from jaxsoil.observable import Limits
 from jaxsoil.parameters.vector import Parametrisation, Unknowns, Vector
+from jaxsoil.plausible import unheard
 from jaxsoil.profile import Profile, is_layered, is_solid
 from jaxsoil.pytrees import held, holds_functions
 
@@ -86,7 +87,8 @@ class Latent(Parametrisation):
     def decoded(self, values: Any = None) -> Any:
         """What `decode` makes of these `values` of the unknowns, or of the start."""
         values = jnp.asarray(self.unknowns.start if values is None else values)
-        return self.decode(values[: self._own_size].reshape(self._shape))
+        with unheard():
+            return self.decode(values[: self._own_size].reshape(self._shape))
 
     def profile_of(self, values: Vector) -> Profile:
         values = jnp.asarray(values)

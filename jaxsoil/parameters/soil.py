@@ -18,6 +18,7 @@ from jaxsoil.parameters.bounds import SATURATED_VP, Free
 from jaxsoil.parameters.layered import Parameters
 from jaxsoil.parameters.soil_layout import SoilLayout, with_dry_poisson, with_water_table
 from jaxsoil.parameters.vector import Vector, levels, with_added
+from jaxsoil.plausible import told_by_layer, warn_caller
 from jaxsoil.profile import Profile
 
 SHAPED = ("vs", "vp", "density")
@@ -116,6 +117,7 @@ class SoilPrior(Parameters):
             The number of layers with the half-space; by default 12, or 16 below 1200 m.
         """
         start, free = thin_layers(depth, SURFACE, materials)
+        warn_caller(told_by_layer({"thickness": depth}))
         return cls(Parameters(Profile(**start), **free))
 
     def prior_residuals(self, x: Vector) -> Vector:

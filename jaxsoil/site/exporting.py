@@ -18,6 +18,7 @@ from jaxsoil.io.text import PathLike
 from jaxsoil.io.validation import joined
 from jaxsoil.io.writing import csv_text, write_together
 from jaxsoil.methods.registry import kind_named
+from jaxsoil.plausible import implausible
 from jaxsoil.records.borehole import GRAVITY
 
 TYPICAL, NOTES = "typical.csv", "assumed.txt"
@@ -242,6 +243,8 @@ def _notes(
         f"The half-space, with a Vs of {profile['vs'][-1]:.0f} m/s, is where the model ends. It "
         "need not be the rock on which your input motion is defined."
     )
+    for notice in implausible(TYPICAL, profile | {"q": np.array(profile["q"], float)}, _COLUMNS):
+        yield notice.message
     for warning in document["warnings"]:
         yield f"The result warns ({warning['code']}): {warning['message']}"
 

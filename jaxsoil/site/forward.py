@@ -1,6 +1,5 @@
 """The curves of a ground in a file, for the settings of one [[data]] entry."""
 
-from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -19,7 +18,7 @@ from jaxsoil.methods.curves import CurveKind, Measurement
 from jaxsoil.methods.registry import CURVE_KINDS, DataEntry, kind_of_entry, require_suitable_keys
 from jaxsoil.methods.values import as_list
 from jaxsoil.profile import Profile
-from jaxsoil.site.ground import given_fields
+from jaxsoil.site.given import given_fields, is_result, read_ground, without_default_q
 from jaxsoil.site.settings import ProfileSection, is_site_file, read_profile_section
 
 
@@ -49,7 +48,9 @@ def predict_curves(
             kind.settings(Measurement(kind, replace(blank, mode=mode), source, entry, 1, unheard))
             for mode in dict.fromkeys(modes)
         ]
-        profile, notices = _read_profile(path, reading, kind.feels(every[0]))
+        profile, given = _read_profile(path, reading)
+        left = {name: v for name, v in given.defaults.items() if name in kind.feels(every[0])}
+        notices = [*given.notices, *defaults_used(path.name, left)]
         curves = []
         for settings in every:
             values = np.asarray(kind.observable(at, settings)(profile))
@@ -78,9 +79,19 @@ def _frequencies(
     return np.geomspace(low, high, points)
 
 
-def _read_profile(
-    path: Path, reading: dict[str, Any], felt: Collection[str]
-) -> tuple[Profile, list[Notice]]:
+def ground_in(path: Path, reading: dict[str, Any]) -> Model:
+    """The ground of a log, a ground model, a result or a site file, without their default Q."""
+    if not is_site_file(path):
+        model = read_ground(path, reading)
+        return without_default_q(model, path) if is_result(path) else model
+    with within(source_name(path)):
+        profile, given = _read_profile(path, reading)
+    names = {*given.fields, "vp"} & profile.fields().keys()
+    return replace(given, fields={name: np.asarray(getattr(profile, name)) for name in names})
+
+
+def _read_profile(path: Path, reading: dict[str, Any]) -> tuple[Profile, Model]:
+    """The ground, split at any water table, and what was given of it."""
     provenance = Provenance(path.parent)
     section = read_profile_section(path, provenance) if is_site_file(path) else {"file": str(path)}
     section = validated(ProfileSection, section | reading, source_name(path))
@@ -93,8 +104,7 @@ def _read_profile(
 
         fixed = Parameters(profile, density={"factor": 2}, water_table=section.water_table)
         profile = fixed.to_profile(fixed.start)
-    left = {name: value for name, value in Model(fields).defaults.items() if name in felt}
-    return profile, [*provenance.notices, *defaults_used(path.name, left)]
+    return profile, Model(fields, notices=tuple(provenance.notices))
 
 
 def defaults_used(file: object, defaults: dict[str, float]) -> list[Notice]:

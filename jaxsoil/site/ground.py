@@ -6,22 +6,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxsoil.documents import read_result, result_fields
 from jaxsoil.errors import InputError, within
 from jaxsoil.fields import COMPRESSION, DEFAULTS, FIELDS, POISSON_RANGE
-from jaxsoil.io.model import Model
-from jaxsoil.io.model_files import read_model
 from jaxsoil.io.provenance import Provenance
-from jaxsoil.io.text import PathLike
 from jaxsoil.methods.kind import Start, Term
 from jaxsoil.methods.registry import KINDS, derive_start
-from jaxsoil.methods.values import READING_KEYS
 from jaxsoil.parameters.layered import Parameters
 from jaxsoil.parameters.soil import SoilPrior
 from jaxsoil.penalties import Reference, Smoothness
+from jaxsoil.plausible import implausible
 from jaxsoil.problem import Penalty
 from jaxsoil.profile import Profile
-from jaxsoil.site.settings import PenaltiesSection, ProfileSection, SiteFile
+from jaxsoil.site.given import Fields, given_fields, read_ground, require_si
+from jaxsoil.site.settings import PenaltiesSection, SiteFile
 
 Freedom = dict[str, Any]
 
@@ -34,8 +31,6 @@ _USUAL_FREEDOM = {
     "q": {"min": 1.5, "max": 100, "shared": True},
     "q_exponent": {"min": 0, "max": 1.2, "shared": True},
 }
-
-Fields = dict[str, np.ndarray]
 
 
 class Ground(NamedTuple):
@@ -88,6 +83,7 @@ def site_ground(site: SiteFile, terms: list[Term], provenance: Provenance) -> Gr
         interfaces = guess.fields["thickness"].size
         orders = [[one] * interfaces if isinstance(one, bool) else one for one in orders]
     candidates = _candidates(site, frame, orders, terms, provenance)
+    _note_odd_bounds(asked, frame.materials or 0, provenance)
     soils = []
     if site.search.wants_typical:
         # A start that comes with a prior of its own knows more than soil in general does.
@@ -217,6 +213,19 @@ def _note_defaults(fields: Fields, free: Freedom, provenance: Provenance) -> Non
             )
 
 
+def _note_odd_bounds(asked: Freedom, materials: int, provenance: Provenance) -> None:
+    ends = {
+        name: stated_bounds(name, setting, materials - (name == "thickness"))
+        for name, setting in asked.items()
+    }
+    # Any layer may be let to grow thin.
+    lower = {name: pair[0] for name, pair in ends.items() if name != "thickness"}
+    upper = {name: pair[1] for name, pair in ends.items()}
+    for key, bounds in (("min", lower), ("max", upper)):
+        for notice in implausible(f"{key} in [free]", bounds):
+            provenance.warn(*notice)
+
+
 def _note_blind_spots(free: Freedom, terms: list[Term], provenance: Provenance) -> None:
     if blind := [name for name in free if name not in felt_by(terms)]:
         provenance.warn(
@@ -290,44 +299,6 @@ def _reference(
     provenance.pass_on(model.notices, section.file)
     provenance.add_input(section.file)
     return model.profile, provenance.name_of(section.file)
-
-
-def given_fields(section: ProfileSection, provenance: Provenance) -> Fields:
-    """What [profile] gives. A value in the section replaces that of its file."""
-    inline = {name: np.asarray(value, float) for name, value in section.given(*FIELDS).items()}
-    for name, values in inline.items():
-        require_si(name, values)
-    options = section.given(*READING_KEYS, "n_relation")
-    if section.file is None:
-        if options:
-            raise InputError(f"{next(iter(options))} is for reading a file, but `file` is missing")
-        return inline
-    model = read_ground(section.file, options)
-    provenance.pass_on(model.notices, section.file)
-    provenance.add_input(section.file)
-    read = dict(model.fields)
-    if inline.keys() & {"vp", "poisson"}:
-        read = {name: values for name, values in read.items() if name not in ("vp", "poisson")}
-    return read | inline
-
-
-def read_ground(path: PathLike, options: dict[str, Any]) -> Model:
-    """A log, a ground model or an earlier result."""
-    if Path(path).suffix.lower() == ".json":
-        return Model(result_fields(read_result(path), path))
-    return read_model(path, **options)
-
-
-def require_si(name: str, values: np.ndarray) -> None:
-    """Refuses values in the wrong unit. Whether layers are too thin, only their data can tell."""
-    field = FIELDS[name]
-    if name != "thickness" and 0 < (largest := np.max(values, initial=0)) < np.inf:
-        least, most = field.plausible
-        if not least <= largest <= most:
-            raise InputError(
-                f"{name} reaches {largest:g}, which no ground has in {field.unit}; "
-                f"a site file is in {field.unit}, not in {field.mistaken_unit}"
-            )
 
 
 def count_materials(fields: Fields, free: dict[str, Any], layers: int | None) -> int | None:

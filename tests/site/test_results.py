@@ -13,7 +13,7 @@ from jaxsoil import InputError
 from jaxsoil.documents import SiteFormat
 from jaxsoil.io import read_model
 from jaxsoil.site import read_result, write_results
-from jaxsoil.site.ground import read_ground
+from jaxsoil.site.given import read_ground
 from jaxsoil.site.writing import result_files
 from tests.site.helper import SAMPLE, strict_json
 

@@ -184,6 +184,8 @@ class Modal(SurfaceWave):
 class Velocity(Modal):
     """A velocity of the modes, which sees down to half its longest wavelength."""
 
+    _is_velocity: ClassVar[bool] = True
+
     def reach(self, observed: Any, profile: Any) -> Any:
         return half_wave_depth(as_phase_velocity(self, observed) / self.frequency, profile)
 

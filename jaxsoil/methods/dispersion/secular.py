@@ -8,13 +8,14 @@ import numpy as np
 from jaxtyping import Array
 
 from jaxsoil import misfits
-from jaxsoil.checks import as_frequencies, as_numbers, require_positive
+from jaxsoil.checks import as_frequencies, as_numbers, is_traced, require_positive
 from jaxsoil.data import Data
 from jaxsoil.errors import InputError, require_choice
 from jaxsoil.methods.dispersion.observables import WAVES, SurfaceWave, ground_of
 from jaxsoil.observable import Filled
 from jaxsoil.physics.determinant import determinant
 from jaxsoil.physics.layer_stack import ceiling, tabulate, trial_value
+from jaxsoil.plausible import told_of_curve, warn_caller
 from jaxsoil.profile import Profile
 from jaxsoil.reach import half_wave_depth
 
@@ -62,6 +63,8 @@ class SecularFunction(SurfaceWave):
         self.frequency, self.wave = as_frequencies(frequency), wave
         velocity = as_numbers("velocity", velocity)
         require_positive("velocity", velocity)
+        if not is_traced(velocity):
+            warn_caller(told_of_curve("velocity", velocity))
         if velocity.shape[-1:] not in ((), (1,), self.frequency.shape):
             raise InputError(
                 f"velocity has shape {velocity.shape}, but there are {self.frequency.size} "

@@ -22,6 +22,7 @@ from jaxsoil.methods.kind import Start, require_points
 from jaxsoil.parameters import soil
 from jaxsoil.parameters.bounds import Free
 from jaxsoil.parameters.layered import Parameters
+from jaxsoil.plausible import told_by_layer, warn_caller
 from jaxsoil.problem import Problem
 from jaxsoil.profile import Profile
 
@@ -112,8 +113,10 @@ def starting_parameters(
     `Parameters` with every Vs and thickness free.
     """
     start = start_from_wavelengths(data, materials, poisson)
+    profile = Profile(density=density, **start.fields)
+    warn_caller(told_by_layer({"density": density}))
     return Parameters(
-        Profile(density=density, **start.fields),
+        profile,
         **start.free,
         increasing=[increasing] * start.fields["thickness"].size,
         water_table=water_table,

@@ -250,6 +250,8 @@ class LoadPhaseVelocity(_SurfaceLoad):
     (2,)
     """
 
+    _is_velocity: ClassVar[bool] = True
+
     def predict(self, profile: Profile) -> Array:
         frequency, offsets = (
             jnp.asarray(v, profile.vs.dtype) for v in (self.frequency, self.offsets)

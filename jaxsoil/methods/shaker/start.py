@@ -12,6 +12,7 @@ from jaxsoil.methods.kind import Start
 from jaxsoil.observable import require_dry
 from jaxsoil.parameters.bounds import Free
 from jaxsoil.parameters.layered import Parameters
+from jaxsoil.plausible import told_by_layer, told_of_curve, warn_caller
 from jaxsoil.profile import Profile
 
 START_POISSON = 0.35
@@ -71,7 +72,10 @@ def starting_profile(
     slow_end = np.percentile(velocity[velocity > 0], 10)
     depth = min(DEPTH_IN_WAVELENGTHS * slow_end / frequency.min(), DEEPEST_START)
     vs = np.linspace(high_end / RAYLEIGH_OVER_VS, BOTTOM_VS_OVER_SLOW_END * slow_end, layers + 1)
-    return Profile(np.full(layers, depth / layers), vs, density, poisson=START_POISSON, q=q)
+    start = Profile(np.full(layers, depth / layers), vs, density, poisson=START_POISSON, q=q)
+    warn_caller(told_of_curve("velocity", velocity))
+    warn_caller(told_by_layer({"density": density, "q": q}))
+    return start
 
 
 def default_parameters(
