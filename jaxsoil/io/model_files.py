@@ -199,8 +199,9 @@ def write_profile(
     profile : Profile or Model, or a sequence of them
         The ground, in m, m/s and kg/m³. Only "geopsy" takes several, or a batch of profiles.
     format : {"csv", "geopsy", "model96"}
-        "csv" is in SI units and reads back exactly. "geopsy" is in SI units and has no exponent
-        of Q, so it gives Q at 1 Hz. "model96" is in km, km/s and g/cm³.
+        "csv" is in SI units and reads back exactly. "geopsy" is in SI units, with Q at 1 Hz if the
+        ground was given one. "model96" is in km, km/s and g/cm³, and is elastic to CPS, whose
+        curves are then jaxsoil's; Q is kept in the header, from which it reads back.
 
     Examples
     --------
@@ -213,7 +214,9 @@ def write_profile(
         columns = layer_columns(_only(models, "CSV").complete())
         text = csv_text(list(columns), zip(*columns.values(), strict=True))
     elif format == "model96":
-        text = cps.model96_text(_only(models, "model96"))
+        text = cps.model96_text(model := _only(models, "model96"))
+        for loss in cps.model96_losses(model):
+            warnings.warn(loss, stacklevel=2)
     elif format == "geopsy":
         if any(np.any(model.fields.get("q_exponent", 0)) for model in models):
             warnings.warn("a Geopsy model has no Q exponent, so Q at 1 Hz is written", stacklevel=2)
@@ -262,7 +265,9 @@ def _as_models(profile: "Profile | Model | Sequence[Profile | Model]") -> list[M
         return [profile]
     if isinstance(profile, Sequence):
         return [model for one in profile for model in _as_models(one)]
-    fields = {name: np.asarray(values, float) for name, values in profile.fields().items()}
+    from jaxsoil.profile import stated_fields
+
+    fields = {name: np.asarray(values, float) for name, values in stated_fields(profile).items()}
     return [
         Model({name: values[index] for name, values in fields.items()})
         for index in np.ndindex(profile.batch_shape)

@@ -114,7 +114,7 @@ def test_model96_has_three_ways_to_write_q(tmp_path):
     model = read_model(save(tmp_path, MODEL96))
     assert list(model.fields["thickness"]) == [4, 12]
     assert list(model.fields["q"]) == [20 / 4**0.5, 50, np.inf]
-    assert (model.bottom, codes(model)) == (None, {"negative-thickness", "qp-ignored"})
+    assert (model.bottom, codes(model)) == (None, {"negative-thickness", "qp-ignored", "causal-q"})
 
 
 def test_read_profile_passes_notices_on_as_warnings(tmp_path):

@@ -1,6 +1,8 @@
 """The model96 and SURF96 files of Computer Programs in Seismology, in km, km/s, g/cm3 and s."""
 
+import math
 import re
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -18,6 +20,13 @@ _SETTINGS = ("ISOTROPIC", "KGS", "FLAT EARTH", "1-D", "CONSTANT VELOCITY")
 _COLUMNS = ["thickness", "vp", "vs", "density", "qp", "q", "etap", "q_exponent", "frefp", "frefs"]
 _HEADER = "H(KM) VP(KM/S) VS(KM/S) RHO(GM/CC) QP QS ETAP ETAS FREFP FREFS"
 _HEADER_LINES = 12
+# CPS passes over lines 8 to 11. These two keep a ground's Q.
+_KEPT = {"q": 9, "q_exponent": 10}
+_MOST_ROWS = 200
+# Under causal damping, a velocity's relative rise in a decade of frequency is this over Q.
+_PER_DECADE = math.log(10) / math.pi
+# Above this Q that is less than 0.5%.
+_FELT_Q = 150
 
 
 def is_surf96(lines: list[str]) -> bool:
@@ -81,25 +90,73 @@ def read_model96(lines: list[str], source: str) -> Model:
     fields["thickness"] = np.append(np.abs(fields["thickness"][:-1]), 0)
     for name in _COLUMNS[:4]:
         fields[name] = fields[name] * _KILO
-    layers.refuse(~(fields["frefs"] > 0), "frefs", "must be positive")
-    # A value below 1 is 1/Q, and the file's Q holds at its reference frequency.
-    q = np.where(np.abs(fields["q"]) < 1, 1 / fields["q"], fields["q"])
-    fields["q"] = q / fields.pop("frefs") ** fields["q_exponent"]
-    fields["qp"] = np.where(np.abs(fields["qp"]) < 1, 1 / fields["qp"], fields["qp"])
-    del fields["etap"], fields["frefp"]
-    layers.drop_qp()
+    _settle_q(layers)
+    _restore_q(layers, lines, start)
     return build_model(layers, lines[start + 1].strip() or None)
 
 
+def _settle_q(layers: Layers) -> None:
+    """As in CPS, a value below 1 is 1/Q, and a reference frequency of 0 is 1 Hz."""
+    fields = layers.fields
+    for name in ("q", "qp"):
+        fields[name] = np.where(np.abs(fields[name]) < 1, 1 / fields[name], fields[name])
+    layers.refuse(~(fields["frefs"] >= 0), "frefs", "must be positive")
+    reference = fields.pop("frefs")
+    reference = np.where(reference == 0, 1, reference)
+    q = np.where(fields["vs"] > 0, fields["q"], np.inf)
+    if 0 < (least := q.min()) < _FELT_Q:
+        layers.note(
+            "causal-q",
+            f"the velocities were taken to hold at all frequencies. To CPS they hold at "
+            f"{reference[q.argmin()]:g} Hz, and rise by up to {100 * _PER_DECADE / least:.2g}% a "
+            "decade because of Q, so its curves will differ",
+        )
+    fields["q"] = fields["q"] / reference ** fields["q_exponent"]
+    del fields["etap"], fields["frefp"]
+    layers.drop_qp()
+
+
+def _restore_q(layers: Layers, lines: list[str], start: int) -> None:
+    """The Q that `model96_text` keeps in the header, unless the columns have since got one."""
+    rows = [(start + number, split_row(lines[start + number - 1])) for number in _KEPT.values()]
+    headings = [[word.lower() for word in words[1:3]] for _, words in rows]
+    if headings != [["jaxsoil", name] for name in _KEPT] or np.isfinite(layers.fields["q"]).any():
+        return
+    if any(len(words) - 3 != len(layers.lines) for _, words in rows):
+        layers.note("q-ignored", "the header's Q is for another number of layers, and was not used")
+        return
+    names = [""] * len(layers.lines)
+    q, exponent = parse_rows([(line, words[3:]) for line, words in rows], names, layers.source).T
+    layers.fields |= {"q": np.where(q == 0, np.inf, q), "q_exponent": exponent}
+
+
 def model96_text(model: Model) -> str:
+    """QP and QS are 0, which is elastic.
+
+    For any other Q, sregn96 and slegn96 raise each velocity by ln(f / FREF) / (pi Q) of itself, and
+    no choice of FREF undoes that at more than one frequency.
+    """
     fields = model.complete()
-    if np.any(fields["q"] < 1):
-        raise InputError("model96 cannot hold a Q below 1, which it would read as 1/Q")
-    q = np.where(np.isinf(fields["q"]), 0, fields["q"])
-    columns = [np.append(fields["thickness"], 0), fields["vp"], fields["vs"], fields["density"]]
-    columns = [column / _KILO for column in columns]
-    columns += [q, q, fields["q_exponent"], fields["q_exponent"], np.ones_like(q), np.ones_like(q)]
+    fields["q"] = np.where(np.isinf(fields["q"]), 0, fields["q"])
     lines = ["MODEL.01", printable(model.name or "jaxsoil profile")[:80], *_SETTINGS]
-    lines += [f"LINE{number:02}" for number in range(8, _HEADER_LINES)] + [_HEADER]
-    lines += [" ".join(f"{value:.15g}" for value in row) for row in np.transpose(columns)]
+    lines += ["LINE08 QP and QS are 0 so that CPS keeps these velocities at all frequencies"]
+    lines += [f"LINE{at:02} jaxsoil {name} {_in_a_row(fields[name])}" for name, at in _KEPT.items()]
+    lines += ["LINE11", _HEADER]
+    columns = [np.append(fields["thickness"], 0), fields["vp"], fields["vs"], fields["density"]]
+    lines += [f"{_in_a_row(row / _KILO)} 0 0 0 0 1 1" for row in np.transpose(columns)]
     return "\n".join(lines) + "\n"
+
+
+def model96_losses(model: Model) -> Iterator[str]:
+    """What CPS will not get from `model96_text`."""
+    if np.isfinite(model.fields.get("q", np.inf)).any():
+        yield (
+            "model96 cannot hold a Q without CPS shifting the velocities for it, so QP and QS are "
+            "0 (elastic), and Q is only in the header, where CPS does not read it"
+        )
+    if len(model.fields["vs"]) > _MOST_ROWS:
+        yield f"CPS reads at most {_MOST_ROWS} layers, unless it was compiled for more"
+
+
+def _in_a_row(values: np.ndarray) -> str:
+    return " ".join(f"{value:.15g}" for value in values)

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from jaxsoil.errors import InputError
-from jaxsoil.fields import DEFAULTS
 from jaxsoil.io import limits
 from jaxsoil.io.curve import Picks, reciprocal
 from jaxsoil.io.escaping import printable, quoted
@@ -103,14 +102,13 @@ def read_ground_models(lines: list[str], source: str, units: dict[str, str]) -> 
 
 
 def ground_model_text(models: Sequence[Model]) -> str:
-    """Some readers take only four columns, so Qp and Qs are added only for a Q that was set."""
-
+    """Some readers take only four columns, so Qp and Qs are added only for a Q that was given."""
     lines = []
     for number, model in enumerate(models):
         name = re.sub(r"[\s:]", "_", printable(model.name or number))
         fields = model.complete()
         columns = [np.append(fields["thickness"], 0), fields["vp"], fields["vs"], fields["density"]]
-        if np.any(fields["q"] != DEFAULTS["q"]):
+        if "q" in model.fields:
             columns += [np.where(np.isinf(fields["q"]), 0, fields["q"])] * 2
         lines += [f"# Layered model {name}: value={model.misfit or 0.0!r}", str(len(fields["vs"]))]
         lines += [" ".join(map(repr, row)) for row in np.transpose(columns).tolist()]
