@@ -11,7 +11,9 @@ import numpy as np
 
 from jaxsoil.checks import as_numbers, require_count
 from jaxsoil.errors import InputError, WorkerLostError, within
+from jaxsoil.inversion import Result
 from jaxsoil.parallel import fitting
+from jaxsoil.parallel.cluster import ClusterPool, connected
 from jaxsoil.parallel.devices import (
     ARRAY_CHUNK,
     CPU_CHUNK,
@@ -23,14 +25,15 @@ from jaxsoil.parallel.devices import (
     x64_enabled,
 )
 from jaxsoil.parallel.fitting import Execution, fit, require_sound
-from jaxsoil.parallel.pools import ClusterPool, Pool, ProcessPool, connected, stream, usable_cores
+from jaxsoil.parallel.machine import MAX_WORKERS, usable_cores, usual_processes
+from jaxsoil.parallel.pools import Pool, ProcessPool, stream
 from jaxsoil.parallel.problems import Problems, as_one_tree
 from jaxsoil.parallel.results import Results, gather
 from jaxsoil.parallel.stacks import Packed, Stack, grouped, pack
 from jaxsoil.parameters.layered import Parameters
 from jaxsoil.problem import Problem
 from jaxsoil.pytrees import with_fields
-from jaxsoil.solvers.base import Solver
+from jaxsoil.solvers.base import Solver, Status
 
 
 def invert_many(
@@ -48,7 +51,8 @@ def invert_many(
 ) -> Results:
     """Run `invert` on many problems: on every core, on accelerators, or on a Dask cluster.
 
-    A site whose search fails says so in its status, and leaves the others alone.
+    A site whose search fails says so in its status, and leaves the others alone. So does one that
+    ends three of a cluster's workers; its values are NaN.
 
     Parameters
     ----------
@@ -65,7 +69,7 @@ def invert_many(
         Whether to search in single precision, which is faster on most GPUs. The answer is
         evaluated in double precision, and a site is fitted again if the two disagree.
     workers : int, optional
-        How many CPU cores to use. The default is all.
+        How many CPU cores to use, up to 1,024. The default is all, as far as the memory allows.
     chunk : int, optional
         How many sites a worker or a device takes at a time. The default suits the hardware.
     devices : sequence of jax.Device, optional
@@ -121,6 +125,8 @@ class Hardware(NamedTuple):
     def checked(cls, workers: Any, chunk: Any, devices: Any, client: Any) -> "Hardware":
         for name, count in (("workers", workers), ("chunk", chunk)):
             require_count(name, 1 if count is None else count, 1)
+        if workers is not None and workers > MAX_WORKERS:
+            raise InputError(f"workers must be at most {MAX_WORKERS:,}, not {workers:,}")
         if client is not None and (workers, devices) != (None, None):
             raise InputError(
                 "a cluster has its own workers and devices; leave those out with client"
@@ -145,7 +151,7 @@ def spread(
         chunks = functools.partial(grouped, itertools.chain(first, jobs))
     if not count:
         raise InputError("invert_many was given no problems")
-    parts, finished = [], 0
+    parts, lost, forms, finished = [], [], {}, 0
     with contextlib.ExitStack() as stack:
         if hardware.client is None:
             pool, usual = _local(hardware, count, wide_chunk)
@@ -159,12 +165,24 @@ def spread(
         named = functools.partial(_named, work, execution)
         for done, output in stream(pool, named, chunks(hardware.chunk or usual)):
             if isinstance(output, WorkerLostError):
-                raise WorkerLostError(f"problems[{done.positions[0]}] was given up: {output}")
-            parts.append((done.positions, output))
+                lost.append(done)
+            else:
+                parts.append((done.positions, output))
+                forms.setdefault(done.form, output)
             finished += len(done)
             if progress is not None:
                 progress(finished)
-    return parts
+    if not parts:
+        raise WorkerLostError("every problem was given up: each ended three workers")
+    return parts + [(one.positions, _blank(forms.get(one.form, parts[0][1]))) for one in lost]
+
+
+def _blank(like: Any) -> Any:
+    """A row for a site that was given up. Tracing it here for its shapes might end this process."""
+    row = jax.tree.map(lambda a: np.full_like(a[:1], np.nan if a.dtype.kind == "f" else 0), like)
+    if isinstance(row, Result):
+        row.status_code[:] = Status.WORKER_LOST  # pyright: ignore[reportIndexIssue]
+    return row
 
 
 def _named(work: Callable[[Execution, Stack], Any], execution: Execution, jobs: Stack) -> Any:
@@ -187,7 +205,9 @@ def _local(hardware: Hardware, count: int, wide_chunk: int) -> tuple[Pool, int]:
     """The threads for these devices, and their usual chunk."""
     if chunk := stacked_chunk(hardware.devices or jax.local_devices(), wide_chunk):
         return Pool(1), chunk
-    workers = hardware.workers or usable_cores()
+    workers = hardware.workers or (
+        usable_cores() if count < fitting.LEAST_SITES else usual_processes()
+    )
     # Small chunks for a small batch, so that the threads finish together.
     return Pool(workers), int(np.clip(count // (4 * workers), 1, CPU_CHUNK))
 

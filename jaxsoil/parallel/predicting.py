@@ -13,7 +13,7 @@ from jaxsoil.checks import is_traced
 from jaxsoil.compilation import on_cpu, outside_transforms, tuned_jit
 from jaxsoil.errors import InputError
 from jaxsoil.observable import Observable, Shortcut, guarded_prediction, shortcut_for
-from jaxsoil.parallel.pools import usable_cores
+from jaxsoil.parallel.machine import usable_cores
 from jaxsoil.profile import Profile
 
 PLAIN_FUNCTION_CHUNK = 8

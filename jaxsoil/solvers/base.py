@@ -35,6 +35,8 @@ class Status(enum.IntEnum):
         above a vector that it had passed.
     NOT_FINITE
         5: the residuals or their derivatives are NaN or infinite.
+    WORKER_LOST
+        6: `invert_many` gave the site up, since it ended three of a cluster's workers.
 
     Examples
     --------
@@ -48,6 +50,7 @@ class Status(enum.IntEnum):
     STEP_LIMIT = 3
     DIVERGED = 4
     NOT_FINITE = 5
+    WORKER_LOST = 6
 
     def __str__(self) -> str:
         return self.name.lower().replace("_", "-")

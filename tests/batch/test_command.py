@@ -132,7 +132,7 @@ def test_float32_is_a_setting_and_can_be_refused(sites, out):
 
 
 def test_faults_of_the_whole_run_stop_it_before_any_fit(sites, out, capsys, monkeypatch):
-    monkeypatch.setattr("jaxsoil.parallel.pools.CONNECT_SECONDS", 0.3)
+    monkeypatch.setattr("jaxsoil.parallel.cluster.CONNECT_SECONDS", 0.3)
     with closed_port() as address:
         for flags, output, message in [
             ([], sites[2] / "out", "cannot be written"),

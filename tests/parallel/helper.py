@@ -45,14 +45,14 @@ def closed_port():
 
 
 @contextlib.contextmanager
-def two_workers(folder):
+def two_workers(folder, threads=1):
     """A real cluster. Its workers start in float32, and in an empty folder of their own."""
     from distributed import Client, LocalCluster
 
     with (
         LocalCluster(
             n_workers=2,
-            threads_per_worker=1,
+            threads_per_worker=threads,
             host="127.0.0.1",
             dashboard_address=None,
             worker_dashboard_address=None,
