@@ -363,6 +363,7 @@ class Row(NamedTuple):
     reason: str = ""
     input: str = ""
     asce7_22: str | None = None
+    folder: str = ""
     ground: tuple[list[float], list[float]] | None = None
 
 

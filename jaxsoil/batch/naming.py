@@ -3,55 +3,57 @@
 import collections
 import os
 import re
-import unicodedata
 from collections.abc import Mapping, Sequence
 from pathlib import Path, PurePath
 from typing import Any, NamedTuple
 
 from jaxsoil.documents import PROFILE, REPORT, RESULT
 from jaxsoil.io.escaping import file_name
+from jaxsoil.io.paths import folded
 
 SUMMARY, OVERVIEW = "summary.csv", "overview.html"
 _FILE_NAMES = {SUMMARY, OVERVIEW, RESULT, PROFILE, REPORT}
 
 
 class Entry(NamedTuple):
-    """`settings` are a manifest's, in the form of a site file. `named` fills in the last two."""
+    """`settings` are a manifest's, in the form of a site file. `named` fills in the last three."""
 
     path: str
     settings: Mapping[str, Any] | None = None
     name: str = ""
     source: str = ""
+    folder: str = ""
 
 
 def named(entries: Sequence[Entry], folders: Sequence[Path]) -> list[Entry]:
     """Each with its path below the common folder as `source`, and without its suffix as `name`.
 
-    Inputs that differ only in their suffix keep it. Names that would still share a folder on a
-    disk that ignores letter case are numbered. None of this depends on the order of the inputs.
+    Inputs that differ only in their suffix keep it, and a manifest's name wins. `folder` is the
+    name as every disk takes it. None of this depends on the order of the inputs.
     """
     paths = [os.path.abspath(entry.path) for entry in entries]
     sources = _below_common_folder(paths, [os.path.abspath(folder) for folder in folders])
     given = [(entry.settings or {}).get("name") for entry in entries]
-    names = [
-        file_name(name) if name else _safe(os.path.splitext(source)[0])
-        for name, source in zip(given, sources, strict=True)
-    ]
-    uses = collections.Counter(map(_folded, names))
-    for index, name in enumerate(names):
-        if uses[_folded(name)] > 1 and not given[index]:
-            names[index] = _safe(sources[index])
-    wanted, taken = set(map(_folded, names)), set()
+    names = [name or os.path.splitext(path)[0] for name, path in zip(given, sources, strict=True)]
+    safe = [_part(n) if own else _safe(n) for n, own in zip(names, given, strict=True)]
+    uses = collections.Counter(map(folded, safe))
+    for index, name in enumerate(safe):
+        if uses[folded(name)] > 1 and not given[index]:
+            names[index], safe[index] = sources[index], _safe(sources[index])
+    rows = zip(entries, names, sources, _numbered(safe, sources), strict=True)
+    return [Entry(entry.path, entry.settings, *rest) for entry, *rest in rows]
+
+
+def _numbered(names: list[str], sources: list[str]) -> list[str]:
+    """Names that would share a folder on a disk that ignores letter case get -2, -3 and so on."""
+    wanted, last, numbered = set(map(folded, names)), collections.Counter(), list(names)
     for index in sorted(range(len(names)), key=sources.__getitem__):
-        name, number = names[index], 1
-        while _folded(name) in taken or (number > 1 and _folded(name) in wanted):
-            name = f"{names[index]}-{(number := number + 1)}"
-        taken.add(_folded(name))
-        names[index] = name
-    return [
-        entry._replace(name=name, source=source)
-        for entry, name, source in zip(entries, names, sources, strict=True)
-    ]
+        last[key := folded(names[index])] += 1
+        if last[key] > 1:
+            while f"{key}-{last[key]}" in wanted:
+                last[key] += 1
+            numbered[index] += f"-{last[key]}"
+    return numbered
 
 
 def natural_order(text: str) -> tuple[list[Any], str]:
@@ -69,9 +71,9 @@ def _below_common_folder(paths: list[str], folders: list[str]) -> list[str]:
 
 
 def _safe(relative: str) -> str:
-    parts = (file_name(part) for part in PurePath(relative).parts)
-    return "/".join(f"{part}_" if part.casefold() in _FILE_NAMES else part for part in parts)
+    return "/".join(map(_part, PurePath(relative).parts))
 
 
-def _folded(name: str) -> str:
-    return unicodedata.normalize("NFC", name).casefold()
+def _part(text: str) -> str:
+    name = file_name(text)
+    return f"{name}_" if name.casefold() in _FILE_NAMES else name

@@ -10,7 +10,6 @@ import dataclasses
 import functools
 import hashlib
 import itertools
-import os
 from collections.abc import Callable, Generator, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -27,21 +26,22 @@ from jaxsoil.batch.store import (
     fitted_row,
     unfitted_row,
 )
-from jaxsoil.documents import PROFILE, REPORT, RESULT, Row
+from jaxsoil.documents import PROFILE, REPORT, RESULT
 from jaxsoil.errors import InputError, WorkerLostError, within
 from jaxsoil.inversion import Result
 from jaxsoil.io.escaping import inside
+from jaxsoil.io.paths import identity
 from jaxsoil.io.text import source_name
+from jaxsoil.parallel.cluster import ClusterPool
 from jaxsoil.parallel.devices import WIDE_CHUNK, make_job, map_sites, stacked_chunk, x64_enabled
 from jaxsoil.parallel.fitting import Execution, fit, require_sound
-from jaxsoil.parallel.pools import ClusterPool, Pool, ProcessPool, stream, usable_cores
+from jaxsoil.parallel.machine import usual_processes
+from jaxsoil.parallel.pools import Pool, ProcessPool, stream
 from jaxsoil.parallel.stacks import Stack, grouped, pack, row
 from jaxsoil.site import Site, load_site, result_document
 from jaxsoil.site.solving import Solution, appraising, own_results, searched
 from jaxsoil.site.writing import result_files
 
-# What a worker process may need while it compiles.
-WORKER_BYTES = 2**30
 # Below this many sites, reading them takes less time than starting processes for it.
 FEW_SITES = 300
 CLUSTER_CHUNK = 4
@@ -157,9 +157,9 @@ def in_turn(steps: Sequence[Callable], request: Request, stages: Sequence[Stage]
 def failed(task: Task, error: Exception) -> Outcome:
     is_input = isinstance(error, InputError)
     reason = str(error) if is_input else f"{type(error).__name__}: {error}"[:500]
-    place = None if task.site is None else task.site.coordinates
+    known = () if task.site is None else (task.site.coordinates, task.site.name)
     status = BAD_INPUT if is_input else ERROR
-    return Outcome(task.position, unfitted_row(task.entry, status, reason, place), {})
+    return Outcome(task.position, unfitted_row(task.entry, status, reason, *known), {})
 
 
 def _guarded(step: Callable[[Task], Stage], stage: Stage) -> Stage:
@@ -172,7 +172,7 @@ def _guarded(step: Callable[[Task], Stage], stage: Stage) -> Stage:
 
 
 def _read(request: Request, task: Task) -> Stage:
-    entry, folder = task.entry, inside(request.output, task.entry.name)
+    entry, folder = task.entry, inside(request.output, task.entry.folder)
     overrides = dict(entry.settings or {})
     for section, values in (request.overrides or {}).items():
         overrides[section] = overrides.get(section, {}) | values
@@ -180,9 +180,9 @@ def _read(request: Request, task: Task) -> Stage:
     if request.float32 or not x64_enabled():
         with within(source_name(entry.path)):
             site = _in_float32(site)
-    for name in site.hashes:
-        path = Path(os.path.realpath(Path(entry.path).parent / name))
-        if path.name in (RESULT, PROFILE, REPORT) and path.parent == folder.resolve():
+    written = {identity(folder / name) for name in (RESULT, PROFILE, REPORT)}
+    for path in (Path(entry.path), *(Path(entry.path).parent / name for name in site.hashes)):
+        if identity(path) in written:
             raise InputError(f"{source_name(path)} is an input, and would be overwritten")
     earlier = earlier_outcome(
         task.position, entry, folder, site.fingerprint, request.reports, request.feet
@@ -217,11 +217,11 @@ def run(
     chunk: int | None = None,
     client: Any = None,
     notify: Callable[[Outcome], None] = lambda outcome: None,
-) -> list[Row]:
+) -> Store:
     """Fits the sites that are not finished, and writes their files and summary.csv."""
     with contextlib.ExitStack() as stack:
         store = stack.enter_context(Store(request.output, entries, notify))
-        workers = min(workers or usual_workers(), len(entries))
+        workers = min(workers or usual_processes(), len(entries))
         if client is not None and len(entries) < FEW_SITES:
             workers = 1
         x64 = {"JAX_ENABLE_X64": str(int(x64_enabled()))}
@@ -242,16 +242,7 @@ def run(
             stack.callback(tasks.close)
         for task in tasks:
             raise AssertionError(f"{task.entry.name} was not settled")
-    return store.rows
-
-
-def usual_workers() -> int:
-    """One for each core, as far as the memory allows."""
-    try:
-        memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    except (AttributeError, ValueError, OSError):
-        return usable_cores()
-    return max(1, min(usable_cores(), memory // WORKER_BYTES))
+    return store
 
 
 def _run_phase(pool: Pool, work: Callable, size: int, tasks: Iterable[Task], store: Store) -> Any:

@@ -2,9 +2,10 @@
 
 import concurrent.futures as futures
 import contextlib
+import operator
 import threading
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,7 +14,16 @@ from jaxsoil.documents import FAILED_FOLDER, PROFILE, REPORT, RESULT, Row, is_su
 from jaxsoil.errors import InputError
 from jaxsoil.io.escaping import inside
 from jaxsoil.io.text import source_name
-from jaxsoil.io.writing import DRAFTS, csv_text, ensure_folder, write_atomic, write_together
+from jaxsoil.io.writing import (
+    DRAFTS,
+    HeldOpenError,
+    csv_text,
+    ensure_folder,
+    held_open,
+    spare_of,
+    write_atomic,
+    write_together,
+)
 from jaxsoil.site.writing import result_files
 
 # Flushing a file waits on the disk, so several are written side by side.
@@ -46,17 +56,20 @@ def earlier_outcome(
         stored = (folder / PROFILE).read_bytes()
     is_current = stored == files.get(PROFILE, "").encode()
     # A profile.csv in other units tells that the report beside it is in those too.
-    is_stale = stored is not None and not is_current
+    is_stale = (stored is not None and not is_current) or spare_of(folder / REPORT).exists()
     if is_stale if (folder / REPORT).is_file() else report:
         files = result_files(document, True, feet)
     del files[RESULT]
-    if is_current:
+    if is_current and not spare_of(folder / PROFILE).exists():
         files.pop(PROFILE, None)
     return Outcome(position, fitted_row(entry, document), files, kept=True)
 
 
 class Store(contextlib.AbstractContextManager):
-    """Writes each outcome as it comes, and summary.csv now and then and at the end."""
+    """Writes each outcome as it comes, and summary.csv now and then and at the end.
+
+    A file that another program holds open stops nothing. `held` gets a message for each.
+    """
 
     def __init__(
         self, output: Path, entries: Sequence[Entry], notify: Callable[[Outcome], None]
@@ -67,6 +80,7 @@ class Store(contextlib.AbstractContextManager):
                 raise InputError(f"{source_name(output / name)} cannot be written: it is a folder")
         _sweep(output)
         self.rows = [unfitted_row(entry, PENDING) for entry in entries]
+        self.held: list[str] = []
         self.notify = notify
         self.writers = futures.ThreadPoolExecutor(WRITERS, "jaxsoil-writer")
         self.writing: set[futures.Future] = set()
@@ -87,7 +101,8 @@ class Store(contextlib.AbstractContextManager):
         if error_type is None:
             for future in self.writing:
                 future.result()
-            self._write_summary()
+            with noting_held(self.held):
+                self._write_summary()
         elif self.next_checkpoint is not None:
             with contextlib.suppress(InputError):
                 self._write_summary()
@@ -96,7 +111,8 @@ class Store(contextlib.AbstractContextManager):
         """Before the first result changes, an earlier run's summary and overview must go."""
         began = time.monotonic()
         if self.next_checkpoint is None or began >= self.next_checkpoint:
-            self._write_summary()
+            with contextlib.suppress(HeldOpenError):
+                self._write_summary()
             with contextlib.suppress(OSError):
                 (self.output / OVERVIEW).unlink()
             pause = max(CHECKPOINT_SECONDS, 50 * (time.monotonic() - began))
@@ -110,7 +126,7 @@ class Store(contextlib.AbstractContextManager):
             row = self._write(outcome)
         except (InputError, OSError) as error:
             ensure_folder(self.output)  # a fault of the whole folder ends the run
-            place = {name: getattr(outcome.row, name) for name in ("name", "input")}
+            place = {name: getattr(outcome.row, name) for name in ("name", "input", "folder")}
             row = Row(status=ERROR, reason=str(error), **place)
         if len(self.rows) > MAX_SECTION_SITES:
             row = row._replace(ground=None)
@@ -119,7 +135,7 @@ class Store(contextlib.AbstractContextManager):
             self.notify(outcome._replace(row=row))
 
     def _write(self, outcome: Outcome) -> Row:
-        row, folder = outcome.row, inside(self.output, outcome.row.name)
+        row, folder = outcome.row, inside(self.output, outcome.row.folder)
         _sweep(folder)
         _sweep(folder / FAILED_FOLDER)
         if not row.usable and not outcome.kept and (_document_in(folder) or {}).get("usable"):
@@ -128,10 +144,29 @@ class Store(contextlib.AbstractContextManager):
             folder /= FAILED_FOLDER
         if RESULT in outcome.files:
             for name in {PROFILE, REPORT} - outcome.files.keys():
-                (folder / name).unlink(missing_ok=True)
+                self._remove(folder / name)
         if outcome.files:
-            write_together(folder, outcome.files)
+            with noting_held(self.held):
+                write_together(folder, outcome.files)
         return row
+
+    def _remove(self, stale: Path) -> None:
+        try:
+            stale.unlink(missing_ok=True)
+        except PermissionError:
+            # The next run finds this mark, and makes the file anew.
+            write_atomic(spare_of(stale), held_open(stale))
+            self.held.append(held_open(stale))
+        else:
+            spare_of(stale).unlink(missing_ok=True)
+
+
+@contextlib.contextmanager
+def noting_held(messages: list[str]) -> Iterator[None]:
+    try:
+        yield
+    except HeldOpenError as error:
+        messages.append(str(error))
 
 
 def _document_in(folder: Path) -> dict | None:
@@ -150,14 +185,23 @@ def _sweep(folder: Path) -> None:
 
 
 def unfitted_row(
-    entry: Entry, status: str, reason: str = "", coordinates: Mapping[str, float] | None = None
+    entry: Entry,
+    status: str,
+    reason: str = "",
+    coordinates: Mapping[str, float] | None = None,
+    name: str | None = None,
 ) -> Row:
+    """`name` is the site's own, which is its file's unless a site file or a manifest gave one."""
+    if name is None or name == Path(entry.path).stem:
+        name = entry.name
     place = _place(coordinates or (entry.settings or {}).get("coordinates"))
-    return Row(entry.name, status, reason=" ".join(reason.split()), input=entry.source, **place)
+    reason = " ".join(reason.split())
+    return Row(name, status, reason=reason, input=entry.source, folder=entry.folder, **place)
 
 
 def fitted_row(entry: Entry, document: Mapping[str, Any]) -> Row:
-    row = unfitted_row(entry, document["status"], "", document["coordinates"])._replace(
+    row = unfitted_row(entry, document["status"], "", document["coordinates"], document["name"])
+    row = row._replace(
         points=sum(len(curve["observed"]) for curve in document["data"]),
         warnings=" ".join(dict.fromkeys(warning["code"] for warning in document["warnings"])),
     )
@@ -182,9 +226,14 @@ def fitted_row(entry: Entry, document: Mapping[str, Any]) -> Row:
 
 
 def summary_text(rows: Sequence[Row]) -> str:
-    """Results of format 1 have no ASCE class, and a folder of them keeps its old columns."""
-    end = -1 if any(row.asce7_22 for row in rows) else -2
-    return csv_text(Row._fields[:end], (row[:end] for row in rows))
+    """The last two columns come only when needed, so results of format 1 keep their old ones."""
+    needed = {
+        "asce7_22": any(row.asce7_22 for row in rows),
+        "folder": any(row.folder != row.name for row in rows),
+        "ground": False,
+    }
+    columns = [name for name in Row._fields if needed.get(name, True)]
+    return csv_text(columns, map(operator.attrgetter(*columns), rows))
 
 
 def _place(coordinates: Mapping[str, float] | None) -> dict[str, Any]:

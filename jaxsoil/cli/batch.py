@@ -10,8 +10,9 @@ from cyclopts import Group, Parameter, validators
 from jaxsoil.cli.invert import NO_SOLUTION, Switch
 from jaxsoil.cli.options import Output, SiteOptions
 from jaxsoil.cli.terminal import Tally, complain, console, say, showing, warn
-from jaxsoil.errors import Notice
+from jaxsoil.errors import InputError, Notice
 from jaxsoil.io.provenance import Provenance
+from jaxsoil.parallel.machine import MAX_WORKERS, processes_in_memory
 from jaxsoil.site.settings import read_settings
 
 if TYPE_CHECKING:
@@ -22,6 +23,7 @@ MOST_NAMED = 50
 
 _RUNNING = Parameter(group=Group("Running", sort_key=0), negative=())
 _COUNT = Parameter(validator=validators.Number(gte=1))
+_WORKERS = Parameter(validator=validators.Number(gte=1, lte=MAX_WORKERS))
 
 
 def batch(
@@ -30,7 +32,7 @@ def batch(
     template: Path | None = None,
     reports: Switch = False,
     feet: Switch = False,
-    workers: Annotated[int | None, _RUNNING, _COUNT] = None,
+    workers: Annotated[int | None, _RUNNING, _WORKERS] = None,
     chunk: Annotated[int | None, _RUNNING, _COUNT] = None,
     scheduler: Annotated[str | None, _RUNNING] = None,
     float32: Annotated[bool, _RUNNING, Parameter(name="--float32")] = False,
@@ -54,7 +56,7 @@ def batch(
     feet
         Give the reports, the overview and each profile.csv in feet. summary.csv stays SI.
     workers
-        Processes on this machine; by default one for each core.
+        Processes on this machine, up to 1,024; by default one a core, if each has 1 GB of memory.
     chunk
         Sites that a worker or a GPU takes at a time.
     scheduler
@@ -70,19 +72,22 @@ def batch(
     # A fault in the template or the flags would otherwise be reported once for every site.
     read_settings(Path("the batch"), template, overrides, Provenance(Path()))
     log = overrides.get("profile", {}).get("file")
-    entries, skipped, notices = find_sites(inputs, output, template, log)
+    entries, skipped, notices = find_sites(inputs, output, template, log, overrides.get("data"))
     for notice in notices:
         warn(notice)
     for path, reason in skipped[:MOST_NAMED]:
         warn(Notice("file-skipped", f"{path}: {reason}"))
     if len(skipped) > MOST_NAMED:
         warn(Notice("file-skipped", f"and {len(skipped) - MOST_NAMED:,} more"))
+    if workers and scheduler is None and min(workers, len(entries)) > processes_in_memory():
+        room = f"this machine's memory holds about {processes_in_memory()}"
+        warn(Notice("many-workers", f"each of {workers} workers may need 1 GB, and {room}."))
 
     tally = Tally(len(entries))
     with _cluster(scheduler) as client:
         ensure_folder(output)
         from jaxsoil.batch.steps import Request, run
-        from jaxsoil.batch.store import Outcome
+        from jaxsoil.batch.store import Outcome, noting_held
 
         console.print(f"Fitting {_sites(len(entries))} (a first run compiles for half a minute)")
         with showing(tally) as show:
@@ -92,11 +97,17 @@ def batch(
                 show()
 
             request = Request(output, template, overrides, reports, float32, feet)
-            rows = run(entries, request, workers=workers, chunk=chunk, client=client, notify=notify)
+            store = run(
+                entries, request, workers=workers, chunk=chunk, client=client, notify=notify
+            )
     from jaxsoil.report.overview import overview
 
-    write_atomic(output / OVERVIEW, overview(rows, skipped, output, feet))
-    _summarise(rows, tally)
+    with noting_held(store.held):
+        write_atomic(output / OVERVIEW, overview(store.rows, skipped, output, feet))
+    _summarise(store.rows, tally)
+    if store.held:
+        ending = "The other files are written, and the sites that they hold are not fitted again."
+        raise InputError("\n".join([*store.held[-MOST_NAMED:], ending]))
     say(f"Wrote {output / SUMMARY}")
     say(f"Wrote {output / OVERVIEW}")
     return NO_SOLUTION if tally.failed else 0
@@ -107,7 +118,7 @@ def _cluster(scheduler: str | None) -> Any:
     if scheduler is None:
         yield None
         return
-    from jaxsoil.parallel.pools import connected
+    from jaxsoil.parallel.cluster import connected
 
     with connected(scheduler) as client:
         if not client.nthreads():

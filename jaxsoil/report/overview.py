@@ -64,9 +64,9 @@ def overview(
         within_sigma=sum((row.misfit or 0) < 1 for row in fitted),
         listed=listed,
         links={
-            row.name: f"./{urllib.parse.quote(row.name)}/{REPORT}"
+            row.folder: f"./{urllib.parse.quote(row.folder)}/{REPORT}"
             for row in listed
-            if (output / row.name / REPORT).is_file()
+            if (output / row.folder / REPORT).is_file()
         },
         failures=[row for row in rows if not row.usable][:MOST_ROWS],
         codes=warning_counts(rows),

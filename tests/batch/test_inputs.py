@@ -25,7 +25,7 @@ def find(*inputs, output="out", **options):
 
 
 def names(*inputs, **options):
-    return {entry.source: entry.name for entry in find(*inputs, **options).entries}
+    return {entry.source: entry.folder for entry in find(*inputs, **options).entries}
 
 
 def test_a_name_is_the_path_below_the_common_folder(make):
@@ -108,8 +108,9 @@ def test_a_manifest_as_a_spreadsheet_saves_it(make):
         "coordinates": {"x": 1500, "y": 2000},
         "profile": {"layers": 3},
     }
-    assert [entries[i].name for i in (0, 2, 3)] == ["Süd-2", "süd", "gone"]
-    assert "/" not in entries[1].name
+    assert [entry.name for entry in entries] == ["Süd", "../up", "süd", "gone"]
+    assert [entries[i].folder for i in (0, 2, 3)] == ["Süd-2", "süd", "gone"]
+    assert "/" not in entries[1].folder
     assert "Crew" in dict(notices)["columns-ignored"]
     assert "a manifest" in find("job").skipped[0][1]
 
