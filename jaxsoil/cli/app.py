@@ -17,8 +17,9 @@ from jaxsoil.cli.compare import compare
 from jaxsoil.cli.demo import demo
 from jaxsoil.cli.export import export
 from jaxsoil.cli.forward import convert, forward
+from jaxsoil.cli.hv import hv
 from jaxsoil.cli.invert import invert, report
-from jaxsoil.cli.records import hv, ratio, survey
+from jaxsoil.cli.records import ratio, survey
 from jaxsoil.cli.terminal import announcing, complain
 from jaxsoil.cli.wildcards import expand_wildcards, from_home
 from jaxsoil.errors import InputError

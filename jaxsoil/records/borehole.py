@@ -10,8 +10,9 @@ import numpy as np
 
 from jaxsoil.errors import InputError, MissingReaderError, Notice, require_choice
 from jaxsoil.records import pairing, shaking, spectra
-from jaxsoil.records.channel import LeftOut
+from jaxsoil.records.channel import GRAVITY, LeftOut
 from jaxsoil.records.pair import Pair, PairRatio, Smoother, pair_ratio
+from jaxsoil.records.scales import SacScale, check_sac_scale, scale_doubts
 
 PAIR_TABLE = "pairs.csv"
 # Clean pairs replace the mean of all only if they are half of them, or enough for a steady mean.
@@ -20,7 +21,6 @@ FEWEST_CLEAN, ENOUGH_CLEAN = 2, 8
 ODD_LEVEL = 3.0
 # Noise alone reaches about this signal over noise, since its estimate errs low.
 ONLY_NOISE = 2.0
-GRAVITY = 9.80665
 UNITS = {"m/s2": 1.0, "gal": 0.01, "g": GRAVITY}
 
 Motion = Literal["all", "weak", "strong"]
@@ -109,6 +109,7 @@ def borehole_ratio(
     station: str | None = None,
     depth: float | None = None,
     upper_depth: float = 0.0,
+    sac_scale: SacScale | None = None,
 ) -> BoreholeRatio:
     """Compute the mean surface-to-borehole spectral ratio of a vertical array's earthquakes.
 
@@ -137,6 +138,9 @@ def borehole_ratio(
         The lower sensor's depth in m, positive downwards, in place of what the files state.
     upper_depth : float
         The upper sensor's depth in m, positive downwards.
+    sac_scale : {"multiply", "divide", "ignore"}, optional
+        What to do with the SCALE of a SAC header. By default that is guessed from its size, with a
+        warning if the two files of a pair differ in it.
 
     Returns
     -------
@@ -176,11 +180,13 @@ def borehole_ratio(
     require_choice("motion", motion, get_args(Motion))
     if units is not None:
         require_choice("units", units, UNITS)
+    check_sac_scale(sac_scale)
     spectra.log_frequencies(band, points)
     smoother = Smoother((band[0], band[1]), points, smoothing)
     left_out: list[LeftOut] = []
     try:
-        ratios = _measure(_candidates(source, station, left_out), smoother, min_snr, left_out)
+        candidates = _candidates(source, station, sac_scale, left_out)
+        ratios = _measure(candidates, smoother, min_snr, left_out)
     except MissingReaderError as error:
         raise InputError(f"{source}: {error}") from None
     _require_pairs(source, ratios, left_out)
@@ -229,19 +235,21 @@ def borehole_ratio(
         pair_curves=np.where(counted, np.exp(logs), np.nan),
         files=tuple(map(Path, used)),
         left_out=tuple(sorted(set(left_out))),
-        notices=tuple(notices),
+        notices=tuple(dict.fromkeys(notices)),
         pga=pga,
         strong_pga=strong_pga,
     )
 
 
-def _candidates(source: Path, station: str | None, left_out: list[LeftOut]) -> Iterator[list[Pair]]:
+def _candidates(
+    source: Path, station: str | None, sac_scale: SacScale | None, left_out: list[LeftOut]
+) -> Iterator[list[Pair]]:
     if not source.exists():
         raise InputError(f"{source}: no such folder or file")
     table = source / PAIR_TABLE if source.is_dir() else source
     if table.exists():
-        return ([pair] for pair in pairing.read_pairs(table, left_out))
-    return pairing.find_pairs(source, station, left_out)
+        return ([pair] for pair in pairing.read_pairs(table, left_out, sac_scale))
+    return pairing.find_pairs(source, station, left_out, sac_scale)
 
 
 def _is_clean(ratio: PairRatio, min_snr: float) -> np.ndarray:
@@ -354,6 +362,7 @@ def _depths(
 
 
 def _doubts(ratios: list[PairRatio], logs: np.ndarray, min_snr: float) -> Iterator[Notice]:
+    yield from scale_doubts(ratio.scales for ratio in ratios)
     if counts := sum(ratio.is_counts for ratio in ratios):
         yield Notice(
             "no-scale-factor",

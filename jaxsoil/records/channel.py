@@ -1,16 +1,18 @@
 """One component of ground motion, in absolute time and with its gaps."""
 
+import functools
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxsoil.errors import InputError
+from jaxsoil.errors import InputError, Notice
 
 NORTH, EAST, VERTICAL = "north", "east", "vertical"
+GRAVITY = 9.80665
 
 _WORDS = {
     NORTH: ("n", "ns", "north", "northsouth", "y", "h1", "l", "r", "radial", "longitudinal"),
@@ -19,6 +21,7 @@ _WORDS = {
 }
 _COMPONENT_OF_WORD = {word: component for component, words in _WORDS.items() for word in words}
 _COMPONENT_OF_WORD |= {"1": NORTH, "2": EAST}
+_SEED_CODE = r"[bcdefghlms?][hlnp?][nezxy12]"
 
 # No motion in any unit: a fill value or damage, which would overflow or swamp a spectrum.
 _WILD_SAMPLE = np.float64(1e30)
@@ -54,10 +57,20 @@ class Channel:
     height: float | None = None  # of the sensor above sea level, in m
     burial: float | None = None  # of the sensor below the surface, in m
     damage: str | None = None  # what the reader found wrong with the file
+    direction: str | None = None  # the component, where something other than `name` tells it
+    azimuth: float | None = None  # in degrees east of north
+    inclination: float | None = None  # in degrees from the upward vertical
+    sensor: str = ""  # what tells it from the station's other sensors, beside its code
+    unit: str | None = None  # as the file states it
+    sac_scale: float | None = None  # SAC's SCALE, as long as `scale` is only a guess from it
+    notices: tuple[Notice, ...] = ()
 
     @property
     def component(self) -> str | None:
-        return component_of(self.name)
+        return self.direction or component_of(self.name)
+
+    def noting(self, notice: Notice) -> "Channel":
+        return replace(self, notices=(*self.notices, notice))
 
     @property
     def spans(self) -> list[Span]:
@@ -69,21 +82,22 @@ class Channel:
 
     @property
     def end(self) -> float:
-        return self.spans[-1][1]
+        return self.pieces[-1].start + len(self.pieces[-1].samples) / self.rate
 
     @property
     def is_dead(self) -> bool:
         """Whether it never moves, or only flickers between a few counts."""
         low = min(float(piece.samples.min()) for piece in self.pieces)
         high = max(float(piece.samples.max()) for piece in self.pieces)
-        return high == low or (high - low <= 2 and self._is_whole())
+        return high == low or (high - low <= 2 and self.is_whole)
 
     @property
     def is_counts(self) -> bool:
         """Whether it holds a digitiser's whole numbers, with nothing to scale them by."""
-        return self.scale is None and self._is_whole()
+        return self.scale is None and self.is_whole
 
-    def _is_whole(self) -> bool:
+    @property
+    def is_whole(self) -> bool:
         return all(np.all(piece.samples[:5000] % 1 == 0) for piece in self.pieces)
 
     def cut(self, start: float, count: int) -> np.ndarray:
@@ -95,6 +109,7 @@ class Channel:
         return np.multiply(piece.samples[first : first + count], self.scale or 1.0, dtype=float)
 
 
+@functools.lru_cache(maxsize=1024)
 def component_of(name: str) -> str | None:
     """The direction that a channel's name stands for. 1 counts as north and 2 as east."""
     words = re.findall(r"[a-z0-9]+", re.sub(r"[(\[].*", "", name).lower())
@@ -103,11 +118,16 @@ def component_of(name: str) -> str | None:
         return _COMPONENT_OF_WORD[kiknet[1]]
     if joined in _COMPONENT_OF_WORD:
         return _COMPONENT_OF_WORD[joined]
-    if re.fullmatch(r"[bcdefghlms][hlnp][nezxy12]", joined):  # a SEED code of a seismic sensor
+    # A SEED code of a seismic sensor. Converters write ? for a letter that they do not know.
+    if any(re.fullmatch(_SEED_CODE, code) for code in (joined, name.lower())):
         return _COMPONENT_OF_WORD[joined[-1]]
     # A lone digit in "channel 1" numbers the column, and says nothing of its direction.
     named = {_COMPONENT_OF_WORD.get(word) for word in words if not word.isdigit()} - {None}
     return named.pop() if len(named) == 1 else None
+
+
+def truncation(count: int, expected: float) -> str:
+    return f"is truncated ({count} of {expected:.0f} samples)"
 
 
 def join_pieces(pieces: Iterable[Piece], rate: float) -> tuple[Piece, ...]:
@@ -144,6 +164,7 @@ def channel_from_traces(
     rates: Sequence[float],
     pieces: Sequence[Piece],
     damage: str | None,
+    **facts: Any,
 ) -> Channel:
     """One channel from its traces in a file, each with the sampling rate in Hz that it states."""
     rate = float(rates[0])
@@ -151,7 +172,7 @@ def channel_from_traces(
         raise InputError(f"channel {name} changes its sampling rate or scale factor")
     if abs(rate - round(rate)) < 1e-6 * rate:  # SAC keeps the interval in single precision
         rate = float(round(rate))
-    return Channel(path, station, name, rate, join_pieces(pieces, rate), damage=damage)
+    return Channel(path, station, name, rate, join_pieces(pieces, rate), damage=damage, **facts)
 
 
 def join_channels(channels: Sequence[Channel]) -> Channel:

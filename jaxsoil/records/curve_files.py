@@ -2,18 +2,25 @@
 
 import math
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
+from jaxsoil.errors import InputError, Notice
 from jaxsoil.io.curve import Curve
 from jaxsoil.io.curve_files import read_curve
-from jaxsoil.io.text import read_text
 from jaxsoil.records import shaking
 from jaxsoil.records.borehole import BoreholeRatio
+from jaxsoil.records.formats.rows import header_lines
 from jaxsoil.records.peaks import HVRatio
+from jaxsoil.records.reading import head_text
 
-_HV_MARK = re.compile(rb"#\s*(GEOPSY output|kind\s*=\s*hv\b)", re.IGNORECASE)
+_HV_MARK = re.compile(r"\W*(GEOPSY output|hvsrpy output|kind\s*=\s*hv\b)", re.IGNORECASE)
+_HV_HEADINGS = re.compile(
+    r"\W*(f|freq[a-z]*|period)(\b|_)[^:=]*?(?<![a-z])(h/?v(sr)?|(mean|median) curve)(?![a-z])", re.I
+)
+_LARGEST_BARE_CURVE = 2_000_000
 _WINDOW_PEAKS = re.compile(r"# f0 from windows" + r"\s+(\d+(?:\.\d+)?)" * 3)
 # What the curve reader must assume of any table, but is simply so in an H/V file.
 _USUAL = ("unit-assumed", "bounds-as-sigma")
@@ -38,6 +45,7 @@ def ratio_curve(ratio: BoreholeRatio) -> Curve:
 def hv_curve(ratio: HVRatio) -> Curve:
     settings = {
         "source": ratio.name,
+        "sensor": ratio.sensor,
         "horizontals": ratio.horizontals,
         "smoothing": ratio.smoothing and f"{ratio.smoothing:g}",
         "window": ratio.window and f"{ratio.window:g}",
@@ -50,27 +58,48 @@ def hv_curve(ratio: HVRatio) -> Curve:
 
 
 def is_hv_curve(path: Path) -> bool:
-    """Whether the file is a finished H/V curve, Geopsy's or ours, and not a waveform."""
+    """Whether the file says that it is a finished H/V curve, and not a waveform."""
     if path.suffix.lower() == ".hv":
         return True
     try:
-        if not path.is_file():
-            return False
-        with path.open("rb") as file:
-            return _HV_MARK.search(file.read(400).replace(b"\0", b"")) is not None
-    except OSError:
+        header = header_lines(head_text(path) or "")
+    except InputError:
         return False
+    return any(_HV_MARK.match(line) or _HV_HEADINGS.match(line[:300]) for line in header)
+
+
+def guess_hv_curve(path: Path, window: float | None = None) -> HVRatio | None:
+    """The curve in a file that is no record, if its numbers can only be frequency and H/V."""
+    try:
+        if head_text(path) is None and path.suffix.lower() != ".xlsx":
+            return None
+        if path.stat().st_size > _LARGEST_BARE_CURVE:
+            return None
+        curve = read_curve(path, kind="hv")
+    except InputError:
+        return None
+    level = np.median(curve.value)
+    # A waveform that an offset keeps positive still swings about its median all the time.
+    swings = np.count_nonzero(np.diff(curve.value > level))
+    is_smooth = len(curve) >= 16 and swings <= min(40, len(curve) / 4)
+    if not (is_smooth and 0.3 < level < 20 and curve.frequency[-1] <= 1000):
+        return None
+    message = "The file does not say what it holds, and was taken as H/V against frequency in Hz."
+    ratio = _hv_ratio(curve, path, window)
+    return replace(ratio, notices=(Notice("hv-assumed", message), *ratio.notices))
 
 
 def read_hv_curve(path: Path, window: float | None = None) -> HVRatio:
     """`window` is the windows' length in s, which Geopsy's files do not hold."""
-    curve = read_curve(path, kind="hv")
+    return _hv_ratio(read_curve(path, kind="hv"), path, window)
 
+
+def _hv_ratio(curve: Curve, path: Path, window: float | None) -> HVRatio:
     def first(*keys: str) -> float | None:
         return next((numbers[0] for key in keys if (numbers := curve.numbers(key))), None)
 
     windows = first("windows", "number_of_windows")
-    found = _WINDOW_PEAKS.search(read_text(path))
+    found = _WINDOW_PEAKS.search(head_text(path) or "")
     spread = [float(number) for number in found.groups()] if found else []
     return HVRatio(
         name=path.stem,
@@ -83,4 +112,5 @@ def read_hv_curve(path: Path, window: float | None = None) -> HVRatio:
         windows=round(windows) if windows and math.isfinite(windows) else None,
         stated_peak=(spread[0], (spread[2] - spread[1]) / 2) if len(spread) == 3 else None,
         notices=tuple(notice for notice in curve.notices if notice.code not in _USUAL),
+        sensor=curve.metadata.get("sensor"),
     )

@@ -7,8 +7,9 @@ import numpy as np
 from scipy import fft
 
 from jaxsoil.errors import InputError, Notice, require_choice
-from jaxsoil.records import spectra
+from jaxsoil.records import scales, spectra
 from jaxsoil.records.channel import EAST, NORTH, VERTICAL, Channel
+from jaxsoil.records.directions import turned
 from jaxsoil.records.peaks import HVRatio
 from jaxsoil.records.record import Record
 from jaxsoil.records.spectra import DEFAULT_REJECT, batches, choose_windows
@@ -104,6 +105,7 @@ def hv_ratio(
     spectra.check_range("smoothing", smoothing, 5, 1000)
     wanted = [horizontals] if horizontals in (NORTH, EAST) else [NORTH, EAST]
     channels = _channels(record, wanted)
+    scales.require_one_unit(channels)
     chosen = choose_windows(channels, window, overlap, reject)
     rate = min(channel.rate for channel in channels)
     frequency = spectra.log_frequencies(_band(band, window, rate), points)
@@ -133,10 +135,7 @@ def hv_ratio(
         ]
     )
     mean, sigma = spectra.log_statistics(np.log(curves), np.ones(curves.shape, bool))
-    notices = [*record.notices, *chosen.notices]
-    if len(curves) < FEW_WINDOWS:
-        message = f"The curve rests on only {len(curves)} of the {FEW_WINDOWS} windows it needs."
-        notices.append(Notice("few-windows", message))
+    notices = [*record.notices, *chosen.notices, *_doubts(channels, horizontals, len(curves))]
     return HVRatio(
         name=record.name,
         frequency=frequency,
@@ -149,7 +148,18 @@ def hv_ratio(
         rejected=len(chosen.rejected),
         window_curves=curves,
         notices=tuple(notices),
+        sensor=record.sensor or None,
     )
+
+
+def _doubts(channels: list[Channel], horizontals: str, windows: int) -> Iterator[Notice]:
+    yield from scales.scale_doubts([[*map(scales.ScaleUse.of, channels)]])
+    if turned(first := channels[0], {NORTH: 0, EAST: 90}.get(horizontals)):
+        message = f"The channel taken as {horizontals} has an azimuth of {first.azimuth:g} degrees."
+        yield Notice("rotated-sensor", message)
+    if windows < FEW_WINDOWS:
+        message = f"The curve rests on only {windows} of the {FEW_WINDOWS} windows it needs."
+        yield Notice("few-windows", message)
 
 
 def _channels(record: Record, horizontals: list[str]) -> list[Channel]:

@@ -10,6 +10,8 @@ import numpy as np
 from jaxsoil.errors import InputError, Notice
 from jaxsoil.records import spectra
 from jaxsoil.records.channel import Channel, Span, common_spans
+from jaxsoil.records.directions import turned
+from jaxsoil.records.scales import ScaleUse, naming_scales, require_one_unit
 
 SHORTEST_SECONDS, SHORT_SECONDS = 5.0, 20.0
 # No ground amplifies all frequencies this much, or weakens them by its inverse.
@@ -57,6 +59,7 @@ class PairRatio(NamedTuple):
     is_counts: bool
     depth: float | None
     notices: tuple[Notice, ...]
+    scales: tuple[ScaleUse, ...]
 
 
 class Smoother(NamedTuple):
@@ -95,11 +98,16 @@ def pair_ratio(pair: Pair, smoother: Smoother) -> PairRatio:
         raise InputError(f"the pair is sampled at {2 * nyquist:g} Hz, too slowly for the band")
     log_ratio = np.where(carried, np.log(signals[0] / signals[1]), np.nan)
     if abs(level := np.nanmedian(log_ratio)) > np.log(IMPOSSIBLE_GAIN):
-        raise InputError(
+        message = (
             f"the pair's ratio is near {np.exp(level):.2g} throughout: "
             "a channel is dead, or the two are in different units"
         )
+        raise InputError(naming_scales(message, channels))
 
+    notices += [*pair.surface.notices, *pair.borehole.notices]
+    if turned(pair.surface, pair.borehole.azimuth):
+        azimuths = f"{pair.surface.azimuth:g} and {pair.borehole.azimuth:g} degrees"
+        notices.append(Notice("rotated-sensor", f"{pair.name} have azimuths of {azimuths}."))
     for channel, samples in zip(channels, cuts, strict=True):
         if _is_clipped(samples):
             notices.append(Notice("clipped", f"{channel.path.name} looks clipped; it was used."))
@@ -116,6 +124,7 @@ def pair_ratio(pair: Pair, smoother: Smoother) -> PairRatio:
         is_counts=any(channel.is_counts for channel in channels),
         depth=_depth(pair),
         notices=tuple(notices),
+        scales=tuple(map(ScaleUse.of, channels)),
     )
 
 
@@ -133,6 +142,7 @@ def _check_channels(pair: Pair) -> None:
     for channel in (pair.surface, pair.borehole):
         if channel.is_dead:
             raise InputError(f"{channel.path.name} is dead: its samples do not change")
+    require_one_unit([pair.surface, pair.borehole])
     if pair.surface.is_si != pair.borehole.is_si:
         raise InputError(f"only one of {pair.name} states its unit, so they cannot be compared")
 

@@ -12,12 +12,12 @@ from typing import NamedTuple
 from jaxsoil.errors import InputError
 from jaxsoil.io.tables.reading import read_table
 from jaxsoil.io.tables.table import Table
-from jaxsoil.io.text import walk
 from jaxsoil.records.channel import EAST, NORTH, VERTICAL, Channel, LeftOut
+from jaxsoil.records.directions import by_inclination
 from jaxsoil.records.pair import Pair
-from jaxsoil.records.reading import read_channels, reason_of
+from jaxsoil.records.reading import files_in, read_channels, reason_of
+from jaxsoil.records.scales import SacScale
 
-MAX_FILES = 100_000
 VERTICAL_REASON = "vertical component"
 
 _CODE = r"(?P<direction>EW|NS|UD)(?P<sensor>[12])"
@@ -47,7 +47,9 @@ class _Key(NamedTuple):
     direction: str
 
 
-def find_pairs(folder: Path, station: str | None, left_out: list[LeftOut]) -> Iterator[list[Pair]]:
+def find_pairs(
+    folder: Path, station: str | None, left_out: list[LeftOut], sac_scale: SacScale | None
+) -> Iterator[list[Pair]]:
     """For each event and direction, the pairs that its files allow, the best first.
 
     There are several where a record is present both raw and converted. Files are read an event
@@ -65,19 +67,19 @@ def find_pairs(folder: Path, station: str | None, left_out: list[LeftOut]) -> It
             return True
         return False
 
-    for path in _files(folder, left_out):
+    for path in files_in(folder, left_out):
         if match := _FULL_NAME.search(path.name.upper()):
             key = _Key(match["station"], match["event"], match["direction"])
             if wanted(key, path):
                 named[key].append(path)
         else:
-            for channel in _read(path, left_out):
+            for channel in _read(path, left_out, sac_scale):
                 key = _Key(channel.station.upper(), "", channel.name[:2])
                 if wanted(key, path):
                     unnamed[key].append(channel)
 
     for key, paths in sorted(named.items()):
-        channels = [channel for path in paths for channel in _read(path, left_out)]
+        channels = [channel for path in paths for channel in _read(path, left_out, sac_scale)]
         if pairs := _pairs(key, channels, left_out):
             yield pairs
     for key, channels in sorted(unnamed.items()):
@@ -86,22 +88,10 @@ def find_pairs(folder: Path, station: str | None, left_out: list[LeftOut]) -> It
                 yield pairs
 
 
-def _files(folder: Path, left_out: list[LeftOut]) -> list[Path]:
-    def unreadable(error: OSError) -> None:
-        left_out.append(LeftOut(str(error.filename), f"cannot be opened: {error.strerror}"))
-
-    files: list[Path] = []
-    for parent, _, names in walk(folder, unreadable):
-        files += [Path(parent, name) for name in names]
-        if len(files) > MAX_FILES:
-            raise InputError(f"{folder} holds more than the limit of {MAX_FILES} files")
-    return files
-
-
-def _read(path: Path, left_out: list[LeftOut]) -> list[Channel]:
+def _read(path: Path, left_out: list[LeftOut], sac_scale: SacScale | None) -> list[Channel]:
     """The file's channels, each named by its KiK-net code."""
     try:
-        channels = read_channels(path, text_columns=False)
+        channels = read_channels(path, text_columns=False, sac_scale=sac_scale)
         return [replace(channel, name=_code(channel, len(channels))) for channel in channels]
     except InputError as error:
         left_out.append(LeftOut(str(path), reason_of(error, path)))
@@ -157,7 +147,7 @@ def _pairs(key: _Key, channels: list[Channel], left_out: list[LeftOut]) -> list[
     return sorted(pairs, key=flaws)
 
 
-def read_pairs(path: Path, left_out: list[LeftOut]) -> Iterator[Pair]:
+def read_pairs(path: Path, left_out: list[LeftOut], sac_scale: SacScale | None) -> Iterator[Pair]:
     """The pairs of each row; a row that fails is added to `left_out`."""
     table = read_table(path, _NAMES)
     table.require(*_SIDES)
@@ -183,6 +173,7 @@ def read_pairs(path: Path, left_out: list[LeftOut]) -> Iterator[Pair]:
                     cells.get(f"{side}_channel"),
                     numbers[f"{side}_scale"][row],
                     numbers["rate"][row],
+                    sac_scale,
                 )
                 for side, file in zip(_SIDES, files, strict=True)
             )
@@ -206,12 +197,17 @@ def _positive(table: Table, name: str) -> list[float | None]:
 
 
 def _channels(
-    file: Path, name: str | None, scale: float | None, rate: float | None
+    file: Path,
+    name: str | None,
+    scale: float | None,
+    rate: float | None,
+    sac_scale: SacScale | None,
 ) -> list[Channel]:
     try:
-        channels = read_channels(file, rate)
+        channels = by_inclination(read_channels(file, rate, sac_scale=sac_scale))
     except InputError as error:
-        raise InputError(f"{file.name} {reason_of(error, file)}") from None
+        reason = reason_of(error, file).replace("--rate", "a column rate in the table of pairs")
+        raise InputError(f"{file.name} {reason}") from None
     if name:
         names = ", ".join(channel.name for channel in channels[:12])
         channels = [
@@ -224,7 +220,8 @@ def _channels(
     elif all(channel.component == VERTICAL for channel in channels):
         raise InputError(f"{file.name} holds only a vertical component")
     if scale is not None:
-        channels = [replace(channel, scale=scale, is_si=False) for channel in channels]
+        own = {"scale": scale, "is_si": False, "unit": None, "sac_scale": None}
+        channels = [replace(channel, **own) for channel in channels]
     return channels
 
 

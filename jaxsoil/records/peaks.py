@@ -140,6 +140,8 @@ class HVRatio:
         The peak frequency that a Geopsy file states, and its scatter, both in Hz.
     notices : tuple of Notice
         Warnings, such as of gaps or of too few windows.
+    sensor : str or None
+        Which sensor it is from, as its record says.
     """
 
     name: str
@@ -154,6 +156,7 @@ class HVRatio:
     window_curves: np.ndarray | None = None
     stated_peak: tuple[float, float] | None = None
     notices: tuple[Notice, ...] = ()
+    sensor: str | None = None
 
     def peaks(self, search: tuple[float, float] | None = None) -> list[Peak]:
         """Find every peak of the mean curve, and judge it by the SESAME criteria.

@@ -10,6 +10,7 @@ from scipy import fft, sparse
 
 from jaxsoil.errors import InputError, Notice
 from jaxsoil.records.channel import Channel, common_spans
+from jaxsoil.records.scales import naming_scales
 
 MAX_POINTS = 8192
 # A digitiser's anti-alias filter starts to cut at about this share of the sampling rate.
@@ -259,7 +260,8 @@ def _refuse_dead(channels: Sequence[Channel], levels: list[np.ndarray], flat: np
     typical = np.array([np.median(level[~flat]) for level in levels])
     if typical.min() < DEAD_LEVEL * typical.max():
         weak, strong = channels[int(typical.argmin())], channels[int(typical.argmax())]
-        raise InputError(
+        message = (
             f"channel {weak.name} is {typical.max() / typical.min():.0f} times weaker than "
             f"{strong.name}: it is dead, or in another unit"
         )
+        raise InputError(naming_scales(message, channels))

@@ -56,6 +56,7 @@ def hv_png(ratio: HVRatio, peaks: Sequence[Peak], search: tuple[float, float] | 
         # Tilt can lift the lowest frequencies far above every peak.
         tallest = max((peak.amplitude for peak in peaks), default=ratio.geometric_mean.max())
         title = ratio.name[:60] + (f": {ratio.windows} windows" if ratio.windows else "")
+        title += f"\nSensor: {ratio.sensor[:80]}" if ratio.sensor else ""
         ylabel = f"H/V ({ratio.horizontals[:30]})" if ratio.horizontals else "H/V"
         axes.set(
             ylim=(0, 1.8 * max(tallest, 1.5)), ylabel=plot_label(ylabel), title=plot_label(title)

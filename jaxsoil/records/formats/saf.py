@@ -11,10 +11,14 @@ import numpy as np
 from jaxsoil.errors import InputError
 from jaxsoil.io.tables.reading import table_from_text
 from jaxsoil.io.text import read_text, source_name
-from jaxsoil.records.channel import VERTICAL, Channel, Piece, component_of, join_pieces
-from jaxsoil.records.formats.columns import open_text, parse_number, parse_rows
+from jaxsoil.records.channel import VERTICAL, Channel, Piece, component_of, join_pieces, truncation
+from jaxsoil.records.formats.rows import open_text, parse_number, parse_rows
 
 _MAX_HEADER_LINES = 1000
+
+
+def is_saf(text: str) -> bool:
+    return text.upper().startswith("SESAME ASCII")
 
 
 def read_saf(path: Path) -> list[Channel]:
@@ -38,7 +42,7 @@ def read_saf(path: Path) -> list[Channel]:
     damage = None
     if len(values) < (expected := parse_number(header.get("NDAT", "")) or 0):
         values = values[:-1]  # the cut may have fallen inside its last number
-        damage = f"is truncated ({len(values)} of {expected:.0f} samples)"
+        damage = truncation(len(values), expected)
     names = [header.get(f"CH{index}_ID", "") for index in range(3)]
     if len({component_of(name) for name in names} - {None}) < 3:
         if any(component_of(name) == VERTICAL for name in names[1:]):
