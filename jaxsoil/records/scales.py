@@ -51,7 +51,7 @@ def with_sac_scale(channel: Channel, choice: SacScale | None) -> Channel:
     return replace(channel, scale=scale, sac_scale=None if choice else stated)
 
 
-def scale_doubts(ratios: Iterable[Sequence[ScaleUse]], option: str = "--sac-scale") -> list[Notice]:
+def scale_doubts(ratios: Iterable[Sequence[ScaleUse]]) -> list[Notice]:
     """One warning for all the ratios, if a guess at SCALE bears on any. Each lists its channels."""
     unlike = [uses for uses in ratios if len({use[1:] for use in uses}) > 1]
     if not unlike:
@@ -60,7 +60,7 @@ def scale_doubts(ratios: Iterable[Sequence[ScaleUse]], option: str = "--sac-scal
     more = f" (and so on, in {len(unlike)} pairs)" if len(unlike) > 1 else ""
     message = (
         f"The files differ in SAC's SCALE, which SAC itself never applies: {deeds}{more}. "
-        f"Say what their writer meant with {option}: multiply, divide or ignore."
+        "Say what their writer meant with --sac-scale: multiply, divide or ignore."
     )
     return [Notice("sac-scale", message)]
 

@@ -56,11 +56,10 @@ def hv_png(ratio: HVRatio, peaks: Sequence[Peak], search: tuple[float, float] | 
         # Tilt can lift the lowest frequencies far above every peak.
         tallest = max((peak.amplitude for peak in peaks), default=ratio.geometric_mean.max())
         title = ratio.name[:60] + (f": {ratio.windows} windows" if ratio.windows else "")
-        title += f"\nSensor: {ratio.sensor[:80]}" if ratio.sensor else ""
+        lines = [title, f"Sensor: {ratio.sensor[:80]}"] if ratio.sensor else [title]
         ylabel = f"H/V ({ratio.horizontals[:30]})" if ratio.horizontals else "H/V"
-        axes.set(
-            ylim=(0, 1.8 * max(tallest, 1.5)), ylabel=plot_label(ylabel), title=plot_label(title)
-        )
+        axes.set(ylim=(0, 1.8 * max(tallest, 1.5)), ylabel=plot_label(ylabel))
+        axes.set_title("\n".join(map(plot_label, lines)))
         axes.legend(loc="upper center", ncols=6, columnspacing=1)
         return png(figure)
 

@@ -20,6 +20,7 @@ from jaxsoil.observable import require_dry
 from jaxsoil.plausible import implausible
 from jaxsoil.profile import Profile
 from jaxsoil.records.record import read_record
+from jaxsoil.records.scales import SacScale, ScaleUse, scale_doubts
 from jaxsoil.records.spectra import check_band
 from jaxsoil.records.welch import welch_frequencies, welch_spectrum
 from jaxsoil.survey.problems import MAX_LAYERS, MAX_SITES, SurveySite
@@ -111,6 +112,7 @@ class SurveyFile(_Section):
     source_scatter: Annotated[Finite, Field(ge=0)] = 0.0
     rate: Positive | None = None
     components: str | None = None
+    sac_scale: SacScale | None = None
     n_relation: Literal["japan-road", "ohta-goto"] | None = None
     base: Base = Base()
     soil: Soil = Soil()
@@ -201,13 +203,15 @@ def load_survey(path: Path) -> LoadedSurvey:
         values = ", ".join(f"{key} = {getattr(settings.soil, key):g}" for key in missing)
         notices.append(Notice("defaults", f"Where a log gives none, the soil has {values}."))
 
-    sites = []
+    sites, scales = [], []
     for name, entry in entries.items():
         if name in left_out:
             continue
         try:
             files = [file for pattern in entry.record for file in _matching(path, pattern)]
-            record = read_record(files, rate=settings.rate, components=settings.components)
+            record = read_record(
+                files, **settings.model_dump(include={"rate", "components", "sac_scale"})
+            )
             spectrum = welch_spectrum(
                 record, segment=settings.segment, band=settings.band, reject=settings.reject
             )
@@ -218,6 +222,7 @@ def load_survey(path: Path) -> LoadedSurvey:
             left_out[name] = _with_keys(str(error))
             continue
         inputs += files
+        scales += map(ScaleUse.of, record.live_horizontals())
         fixed = entry.fixed or profile.materials == 1
         elevation = elevations[name] if elevations else 0.0
         sites.append(SurveySite(name, spectrum, profile, along[name], elevation, fixed))
@@ -225,6 +230,7 @@ def load_survey(path: Path) -> LoadedSurvey:
         why = "".join(f"\n  {name}: {reason}" for name, reason in left_out.items())
         raise InputError(f"{source}: a survey needs two usable sites, but has {len(sites)}{why}")
     _refuse_repeats(sites, source)
+    notices += [n._replace(message=_with_keys(n.message)) for n in scale_doubts([scales])]
     notices += [Notice("site-left-out", f"{name}: {why}") for name, why in left_out.items()]
     return LoadedSurvey(
         name=settings.name or path.stem,
@@ -239,8 +245,9 @@ def load_survey(path: Path) -> LoadedSurvey:
 
 def _with_keys(message: str) -> str:
     """A reader's advice, with the survey file's keys in place of the command line's options."""
-    message = message.replace("--components ZNE", 'components = "ZNE" (or "N" for one column)')
-    return message.replace("--rate", "rate in the survey file")
+    for key in ("rate", "components", "sac_scale"):
+        message = message.replace(f"--{key.replace('_', '-')}", f"the survey file's {key}")
+    return message
 
 
 def _named(settings: SurveyFile, source: str) -> dict[str, SiteEntry]:

@@ -40,6 +40,7 @@ class RatioKeys(Section):
     records: values.File = None
     motion: Annotated[Literal["all", "weak", "strong"] | None, NO_FLAG] = None
     station: Annotated[str | None, NO_FLAG] = None
+    sac_scale: Annotated[Literal["multiply", "divide", "ignore"] | None, NO_FLAG] = None
 
 
 class AmplificationKeys(Section):
@@ -126,7 +127,7 @@ class RatioKind(_VerticalWaves):
         return super().curves_in(path, entry, provenance)
 
     def settings(self, measurement: Measurement) -> Settings:
-        unused = measurement.keys.given("motion", "station")
+        unused = measurement.keys.given("motion", "station", "sac_scale")
         if unused and not _holds_records(measurement.path, measurement.keys):
             raise InputError(f"{next(iter(unused))} is for a folder of records, not for a curve")
         common, depths = super().settings(measurement), measurement.numbers("depths", 2)
@@ -188,7 +189,7 @@ def _from_records(path: str, entry: Any, pairs: list[Any], provenance: Provenanc
         raise InputError("records give the smoothed ratio of one pair of depths")
     if unused := [key for key in entry.given(*READING_KEYS) if key != "units"]:
         raise InputError(f"{unused[0]} is for a curve's file, not for a folder of records")
-    options = entry.given("smoothing", "motion", "station", "units")
+    options = entry.given("smoothing", "motion", "station", "units", "sac_scale")
     if pairs[0] is not None:
         options |= {"upper_depth": pairs[0][0], "depth": pairs[0][1]}
     ratio = borehole_ratio(path, **options)
