@@ -33,7 +33,9 @@ _NAMES = {
 }
 _SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".dat", "")
 _FILE_HEADING = re.compile(r"file|path|input", re.IGNORECASE)
-_FIRST_LINE = re.compile(rb"(?i)(?!.*freq)([^\r\n]*[,;\t]|\W*)(file|path)\"?[,;\t\r\n]")
+_FIRST_LINE = re.compile(
+    rb'(?i)(?!.*freq)([^\r\n]*[,;\t]|\W*)"?(file|path)([ _]?name)?"?[,;\t\r\n]'
+)
 _HEAD = 20_000
 # The flags for a file that is ambiguous, as far as they mean anything for a manifest.
 _SETTLING = ("encoding", "decimal", "delimiter", "sheet")
@@ -90,7 +92,7 @@ def _table(path: Path, options: dict[str, Any]) -> Table | None:
             require_at_most(source, text.rstrip().count("\n"), MAX_SITES, "rows")
         table = parse_table(content, source, _NAMES, **options)
     except InputError:
-        if _FIRST_LINE.match(content[:1000]):
+        if _FIRST_LINE.match(content[:1000].replace(b"\0", b"")):
             raise
         return None
     return table if "file" in table and "frequency" not in table else None

@@ -104,7 +104,8 @@ def decode(
         )
         notices.append(Notice("encoding-assumed", message))
     try:
-        text = content.decode(name)
+        # Windows-1252 stands in for its neighbours too, which have letters where it has none.
+        text = content.decode(name, "replace" if not encoding and name == "cp1252" else "strict")
     except LookupError:
         raise InputError(f"{source}: encoding {quoted(name)} is not known") from None
     except ValueError:

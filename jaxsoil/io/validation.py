@@ -28,7 +28,7 @@ _BACKSLASH_IN_QUOTES = re.compile(r'=\s*\[?\s*"[^"]*\\')
 # A string ends at the quote that ends its value, even after the backslash that ends a folder.
 _STRING = r""""[^\n]{0,4096}?"(?=[^\S\n]*(?:[],}#\n]|\Z))|'[^'\n]*'"""
 _STRING_OR_COMMENT = re.compile(f"{_STRING}|#.*")
-_WELL_ESCAPED = re.compile(r'"(?:[^\\]|\\[\\"]|\\u[\da-fA-F]{4}|\\U[\da-fA-F]{8})*+"')
+_WELL_ESCAPED = re.compile(r'"(?:[^\\"]|\\[\\"]|\\u[\da-fA-F]{4}|\\U[\da-fA-F]{8})*+"')
 
 
 class Section(pydantic.BaseModel):

@@ -8,6 +8,7 @@ from jaxsoil.errors import InputError
 from jaxsoil.io import writing
 from jaxsoil.io.escaping import file_name, inside, plot_label, printable
 from jaxsoil.io.writing import csv_text, ensure_folder, write_atomic, write_together
+from tests.other_systems import held_open
 
 
 def contents(folder):
@@ -91,3 +92,23 @@ def test_csv_cells_are_no_formulas_and_numbers_stay_numbers():
 def test_text_cannot_steer_a_terminal_or_a_plot():
     assert printable("a\x1b[2J\u202e\n東") == r"a\x1b[2J\u202e\n東"
     assert plot_label(r"$\frac$") == r"\$\frac\$"
+
+
+def test_a_virus_scanners_brief_hold_is_waited_for(tmp_path, monkeypatch):
+    replace, refusals = os.replace, [PermissionError(13, "Access is denied")]
+
+    def scanned(*names):
+        if refusals:
+            raise refusals.pop()
+        replace(*names)
+
+    monkeypatch.setattr(os, "replace", scanned)
+    write_atomic(tmp_path / "a", "new")
+    assert contents(tmp_path) == {"a": "new"}
+
+
+def test_a_file_that_is_held_open_stops_no_other(tmp_path):
+    write_together(tmp_path, {"a.csv": "old", "b": "old"})
+    with held_open(tmp_path / "a.csv"), pytest.raises(InputError, match="another program"):
+        write_together(tmp_path, {"a.csv": "first", "b": "second"})
+    assert contents(tmp_path) == {"a.csv": "old", "a.jaxsoil-new.csv": "first", "b": "second"}

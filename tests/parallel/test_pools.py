@@ -1,5 +1,7 @@
 import os
 import signal
+import threading
+from concurrent.futures import Future
 
 import psutil
 import pytest
@@ -40,3 +42,29 @@ def test_chunks_are_read_only_a_little_ahead():
     with Pool(2) as pool:
         next(stream(pool, sum, chunks))
     assert next(chunks)[0] <= pool.capacity()
+
+
+def test_a_crash_that_takes_all_the_running_work_with_it_costs_one_item_and_three_deaths():
+    class OneProcess(Pool):
+        """Work is lost if it was in the process together with 13."""
+
+        def submit(self, work, chunk):
+            running.append(chunk)
+            future = Future()
+            threading.Timer(0.02, future.set_result, [chunk]).start()
+            return future
+
+        def result(self, future):
+            if any(13 in chunk for chunk in running):
+                deaths.append(list(running))
+                running.clear()
+            if any(future.result() is chunk for chunk in running):
+                running.remove(future.result())
+                return future.result()
+            raise WorkerLostError
+
+    running, deaths = [], []
+    outcomes = list(stream(OneProcess(4), sum, [[1, 2], [4, 13, 8], [16]]))
+    assert [chunk for chunk, outcome in outcomes if outcome is not chunk] == [[13]]
+    assert sorted(n for chunk, _ in outcomes for n in chunk) == [1, 2, 4, 8, 13, 16]
+    assert (len(deaths), deaths[-1]) == (3, [[13]])

@@ -108,3 +108,22 @@ with contextlib.suppress(KeyboardInterrupt):
     time.sleep(delay)
     os.killpg(parent.pid, signal.SIGINT)
     assert parent.communicate(timeout=60) == ("", "")
+
+
+def test_a_child_leaves_its_parents_input_alone(tmp_path):
+    (tmp_path / "script.py").write_text(
+        "import os\nfrom jaxsoil.worker import isolated\nprint(isolated(os.read, 0, 9), input())"
+    )
+    command = [sys.executable, tmp_path / "script.py"]
+    assert subprocess.check_output(command, input="typed\n", text=True) == "b'' typed\n"
+
+
+def test_a_parent_needs_no_console(tmp_path):
+    script = """
+import os
+from jaxsoil.worker import isolated
+os.close(0)
+os.close(2)
+print(isolated(abs, -3))
+"""
+    assert start(tmp_path, script).communicate(timeout=120) == ("3\n", "")
