@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from jaxsoil.batch.naming import Entry
 from jaxsoil.errors import InputError, Notice
+from jaxsoil.io.advice import offering
 from jaxsoil.io.limits import require_at_most
 from jaxsoil.io.tables.reading import parse_table
 from jaxsoil.io.tables.table import Table
@@ -74,8 +75,9 @@ def _is_unicode(path: Path) -> bool:
 
 
 def _read(path: Path, options: dict[str, Any]) -> Manifest | None:
-    table = _table(path, options)
-    return None if table is None else _entries(table, path.parent)
+    with offering(_SETTLING):
+        table = _table(path, options)
+        return None if table is None else _entries(table, path.parent)
 
 
 def _table(path: Path, options: dict[str, Any]) -> Table | None:

@@ -3,10 +3,11 @@
 import atexit
 import errno
 import gc
+import inspect
 import io
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import cyclopts
 
@@ -23,6 +24,7 @@ from jaxsoil.cli.records import ratio, survey
 from jaxsoil.cli.terminal import announcing, complain
 from jaxsoil.cli.wildcards import expand_wildcards, from_home
 from jaxsoil.errors import InputError
+from jaxsoil.io.advice import offering
 
 BAD_INPUT = 2
 INTERRUPTED = 130
@@ -52,7 +54,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         command, bound, _ = app.parse_args(tokens, exit_on_error=False, print_error=False)
         expand_wildcards(bound)
         enable_compilation_cache()
-        with announcing():
+        with announcing(), offering(_reading_options(bound)):
             return command(*bound.args, **bound.kwargs) or 0
     except (cyclopts.CycloptsError, InputError) as error:
         complain(str(error))
@@ -66,6 +68,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         complain("interrupted")
         return INTERRUPTED
+
+
+def _reading_options(bound: inspect.BoundArguments) -> Collection[str] | None:
+    """The options that a command's messages may advise: all if it has those flags, else none."""
+    return None if bound.signature.parameters.keys() & {"reading", "options"} else ()
 
 
 def _print_any_letter() -> None:

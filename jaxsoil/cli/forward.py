@@ -9,7 +9,7 @@ from cyclopts import Parameter
 
 from jaxsoil.cli.options import CurveOptions, OptionalOutput, Output, ReadingOptions
 from jaxsoil.cli.terminal import refuse_overwriting, say, warn
-from jaxsoil.errors import Notice
+from jaxsoil.errors import InputError, Notice
 
 Relation = Literal["japan-road", "ohta-goto"]
 
@@ -65,6 +65,9 @@ def convert(
     output: Output,
     to: Literal["curve", "profile", "geopsy", "model96"],
     n_relation: Relation | None = None,
+    kind: str | None = None,
+    wave: Literal["rayleigh", "love"] | None = None,
+    mode: str | None = None,
     dinver_version: int | None = None,
     reading: ReadingOptions | None = None,
 ) -> None:
@@ -80,6 +83,12 @@ def convert(
         "curve" and "profile" are CSV in SI units; the others are ground models.
     n_relation
         How a boring log's N values become Vs.
+    kind
+        What a curve is, such as group-velocity or hv, where its file does not say.
+    wave
+        A curve's wave, where its file does not say or has both.
+    mode
+        A curve's mode from 0, or "unknown", where its file does not say or has several.
     dinver_version
         2 or 3: which Geopsy wrote the deviations of a Dinver curve.
     """
@@ -89,9 +98,12 @@ def convert(
 
     refuse_overwriting([output], [input])
     if to == "curve":
-        curves = read_curves(input, dinver_version=dinver_version, **reading_options(reading, None))
+        options = reading_options(reading, None) | {"dinver_version": dinver_version}
+        curves = read_curves(input, kind=kind, wave=wave, mode=mode, **options)
         notices = [notice for curve in curves for notice in curve.notices]
         write_curve(output, curves)
+    elif kind or wave or mode:
+        raise InputError("--kind, --wave and --mode are for --to curve")
     else:
         model = ground_in(input, reading_options(reading, n_relation))
         notices = [*model.notices, *defaults_used(input, model.defaults)]

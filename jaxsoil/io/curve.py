@@ -10,8 +10,11 @@ import numpy as np
 from jaxsoil.errors import InputError, Notice
 from jaxsoil.fields import FASTEST, SLOWEST
 from jaxsoil.io import limits
+from jaxsoil.io.advice import advice
 from jaxsoil.io.escaping import quoted
+from jaxsoil.io.formats.curve_titles import said_by
 from jaxsoil.io.tables.headings import as_key
+from jaxsoil.io.tables.numerals import whole_number
 from jaxsoil.io.tables.table import name_lines
 from jaxsoil.plausible import told_of_curve, warn_caller
 
@@ -190,13 +193,16 @@ def parse_wave(text: object, where: str) -> str:
 
 
 def parse_mode(text: object, where: str) -> Mode:
-    word = str(text).strip().lower()
+    word = whole_number(str(text).strip().lower())
     if word in ("unknown", "?"):
         return "unknown"
-    if word == "fundamental":
-        return 0
     if found := re.fullmatch(r"(?:mode ?|m)?([0-9]{1,3})(?:[.,]0*)?", word):
         return int(found[1])
+    said = said_by(word)
+    if said.plain and not said.hinted and said.named.keys() == {"mode"}:
+        first, *others = said.named["mode"]
+        if not others:
+            return first
     raise InputError(f"{where}: mode must be 0, 1, 2... or unknown, not {quoted(text)}")
 
 
@@ -312,5 +318,6 @@ def _identify(
     if options := [option for option, choice in assumed.items() if choice]:
         choices = ", ".join(filter(None, assumed.values()))
         message = f"the file does not say, so this was assumed: {choices}"
-        picks.note("curve-assumed", f"{message} (set {', '.join(options)} to change that)")
+        change = advice("wave", f" (set {', '.join(options)} to change that)")
+        picks.note("curve-assumed", message + change)
     return kind or "phase-velocity", wave or "rayleigh", mode or 0

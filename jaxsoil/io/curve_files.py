@@ -10,12 +10,19 @@ import numpy as np
 
 from jaxsoil.errors import InputError, Notice
 from jaxsoil.io import limits
+from jaxsoil.io.advice import advice
+from jaxsoil.io.containers import is_tar, unpacked
 from jaxsoil.io.curve import Curve, Picks, finish, parse_kind, parse_mode, parse_wave
 from jaxsoil.io.escaping import quoted
-from jaxsoil.io.formats import cps, dinver, geopsy, matlab, pick_lists
-from jaxsoil.io.formats.curve_table import CURVE_TABLE, picks_from_table
+from jaxsoil.io.formats import cps, dinver, geopsy, grilla, hvsrpy, matlab, parkseis, pick_lists
+from jaxsoil.io.formats.curve_headings import CURVE_TABLE
+from jaxsoil.io.formats.curve_table import picks_from_table
+from jaxsoil.io.formats.curve_titles import USUAL, said_by
 from jaxsoil.io.tables.headings import as_key, parse_units
+from jaxsoil.io.tables.no_data import may_be_marks
 from jaxsoil.io.tables.reading import TableOptions, check_options, parse_table, table_from_text
+from jaxsoil.io.tables.statements import UNIT_HEADING
+from jaxsoil.io.tables.table import Table
 from jaxsoil.io.tables.workbook import is_workbook
 from jaxsoil.io.text import PathLike, decode, read_bytes, source_name, split_lines
 from jaxsoil.io.writing import csv_text, write_atomic
@@ -44,7 +51,8 @@ def read_curves(
     ----------
     path : str or path-like
         A table (text or .xlsx), a Geopsy gpdc or .hv file, a Dinver target, a SURF96 file, a
-        MATLAB file of picks, or either of MASWaves' two lists.
+        MATLAB file of picks, either of MASWaves' two lists, ParkSEIS picks, or an H/V curve
+        from Grilla or hvsrpy.
     kind : str, optional
         The quantity: "phase-velocity", "group-velocity", "load-phase-velocity", "spectral-ratio",
         "amplification", "ellipticity" or "hv". Like `wave` and `mode`, it chooses among curves
@@ -108,6 +116,8 @@ def read_curves(
         if found and not chosen:
             wanted = ", ".join(f"{name} {quoted(choice)}" for name, choice in asked.items())
             raise InputError(f"{source} has no curve of {wanted}; it has {_inventory(found)}")
+        for picks in chosen:
+            _heed_file_name(path, picks, asked)
         finished = [(picks, finish(picks, kind, wave, order)) for picks in chosen]
     curves = [curve for _, curve in finished if curve is not None]
     if not curves:
@@ -125,7 +135,8 @@ def read_curve(path: PathLike, **options: Any) -> Curve:
     ----------
     path : str or path-like
         A table (text or .xlsx), a Geopsy gpdc or .hv file, a Dinver target, a SURF96 file, a
-        MATLAB file of picks, or either of MASWaves' two lists.
+        MATLAB file of picks, either of MASWaves' two lists, ParkSEIS picks, or an H/V curve
+        from Grilla or hvsrpy.
     **options
         Those of `read_curves`: `kind`, `wave`, `mode`, `model`, `dinver_version`, `columns`,
         `units`, `decimal`, `delimiter`, `sheet`, `encoding`.
@@ -152,8 +163,12 @@ def read_curve(path: PathLike, **options: Any) -> Curve:
     curves = read_curves(path, **options)
     if len(curves) > 1:
         raise InputError(
-            f"{source_name(path)} holds {len(curves)} curves; choose one with `kind`, `wave`, "
-            "`mode` or `model`, or read them all with read_curves"
+            f"{source_name(path)} holds {len(curves)} curves; "
+            + advice(
+                "wave",
+                "choose one with `kind`, `wave`, `mode` or `model`, or read all with read_curves",
+                "give each its own file",
+            )
         )
     return curves[0]
 
@@ -195,7 +210,12 @@ def curve_csv(curves: Curve | Sequence[Curve]) -> str:
         raise InputError("one file holds either velocities or ratios, and at least one curve")
     first = curves[0]
     one_kind = all(curve.kind == first.kind for curve in curves)
-    metadata = {key: text for key, text in first.metadata.items() if key not in _identity(first)}
+    # The columns say what the curve is and give its units, which need not be the source's.
+    metadata = {
+        key: text
+        for key, text in first.metadata.items()
+        if key not in _identity(first) and not UNIT_HEADING.fullmatch(key)
+    }
     if first.is_velocity:
         header = ["frequency_hz", f"{as_key(str(first.kind)) if one_kind else 'velocity'}_m_s"]
         header += ["sigma_m_s"] if any(curve.sigma is not None for curve in curves) else []
@@ -210,6 +230,8 @@ def curve_csv(curves: Curve | Sequence[Curve]) -> str:
         sigma = np.full(len(curve), np.nan) if curve.sigma is None else curve.sigma
         numbers = np.transpose([curve.frequency, curve.value, sigma][: len(header)]).tolist()
         rows += [[*point, *(identity[name] for name in names)] for point in numbers]
+        if may_be_marks(np.append(curve.frequency, curve.value)):
+            metadata["no_data"] = "none"
     return csv_text([*header, *names], rows, metadata)
 
 
@@ -237,14 +259,15 @@ def write_curve(path: PathLike, curves: Curve | Sequence[Curve]) -> None:
 def _read_picks(
     path: PathLike, asked: dict[str, Any], dinver_version: int | None, options: TableOptions
 ) -> list[Picks]:
-    source, content = source_name(path), read_bytes(path)
+    source = source_name(path)
+    content = unpacked(read_bytes(path), source)
     units = parse_units(options.get("units"))
     if content.startswith(_SEG2_MARKS) or Path(path).suffix.lower() in _GATHER_SUFFIXES:
         raise _gather_error(source)
-    if dinver.is_archive(content):
+    if is_tar(content):
         return dinver.read_target(content, source, dinver_version)
     if matlab.is_matlab(content):
-        return picks_from_table(matlab.read_matlab(content, source, units), asked)
+        return picks_from_table(matlab.read_matlab(content, source, options), asked)
     if is_workbook(content):
         table = parse_table(content, source, CURVE_TABLE, **options)
         return picks_from_table(table, asked, dinver_version)
@@ -262,9 +285,30 @@ def _read_picks(
     elif any(_CHANNELS.match(line[:200]) for line in lines[:50]):
         raise _gather_error(source)
     else:
-        table = table_from_text(text, source, CURVE_TABLE, **options)
-        found = picks_from_table(table, asked, dinver_version)
+        found = picks_from_table(_table(text, lines, source, options), asked, dinver_version)
     return [dataclasses.replace(picks, notices=notices + picks.notices) for picks in found]
+
+
+def _table(text: str, lines: list[str], source: str, options: TableOptions) -> Table:
+    if parkseis.is_parkseis(lines):
+        return parkseis.read_parkseis(lines, source, options)
+    if grilla.is_grilla(lines):
+        return grilla.read_grilla(lines, source, options)
+    if hvsrpy.is_hvsrpy(lines):
+        return hvsrpy.read_hvsrpy(lines, source, options)
+    return table_from_text(text, source, CURVE_TABLE, **options)
+
+
+def _heed_file_name(path: PathLike, picks: Picks, asked: dict[str, Any]) -> None:
+    """A name such as love.csv is too weak to go by, but too strong to pass over."""
+    stem = Path(path).stem
+    # ParkSEIS ends the name of a higher mode's file with (M1).
+    said = said_by(re.sub(r"\(M(\d)\)", r" mode \1 ", stem))
+    for name, usual in USUAL.items():
+        is_assumed = picks.is_velocity and getattr(picks, name) is None and name not in asked
+        if is_assumed and (name in said.hinted or said.named.get(name, {usual}) != {usual}):
+            message = f"its name suggests another {name} than {usual}, which was assumed"
+            picks.note("name-differs", message + advice(name, f"; set `{name}` to settle it"))
 
 
 def _gather_error(source: str) -> InputError:

@@ -17,6 +17,7 @@ from jaxsoil.fields import (
     vp_from,
 )
 from jaxsoil.io import limits
+from jaxsoil.io.advice import advice
 from jaxsoil.plausible import doubts, told_by_layer, warn_caller, wrong_unit
 
 if TYPE_CHECKING:
@@ -39,7 +40,7 @@ class Model:
     bottom : float or None
         The depth in m at which a log ends, if its last row has a thickness.
     name : str or None
-        A Geopsy model's ID, a model96 file's title, or a table's `# name = ...` comment.
+        A Geopsy model's ID, a model96 file's title, or a table's borehole or `# name` comment.
     misfit : float or None
         The misfit that Geopsy gives beside the model, without a unit.
     metadata : mapping of str to str
@@ -140,8 +141,8 @@ def require_si(layers: Layers, name: str) -> None:
         unit, likely = FIELDS[name].unit, FIELDS[name].mistaken_unit
         raise InputError(
             f"{layers.source}, line {layers.lines[row]}: {name} is {layers.fields[name][row]:g}, "
-            f"which no ground has in {unit}; if it is in {likely}, say so with the `units` option "
-            "(such as 'km, km/s, g/cm3') or in a table's heading"
+            f"which no ground has in {unit}; if it is in {likely}, say so in a table's heading"
+            + advice("units", " or with the `units` option (such as 'km, km/s, g/cm3')")
         )
 
 
@@ -177,7 +178,10 @@ def _check(layers: Layers) -> None:
     _check_water(layers)
     layers.refuse(thickness < 0, "thickness", "it must be positive")
     open_ended = ~(np.isfinite(thickness) & (thickness > 0))
-    layers.refuse(open_ended[:-1], "thickness", "only the last row, the half-space, may have none")
+    rule = (
+        "only the last row, the half-space, may have none; for several logs add a borehole column"
+    )
+    layers.refuse(open_ended[:-1], "thickness", rule)
     for name in ("vs", "vp", "density"):
         if name in fields:
             bad = ~(np.isfinite(fields[name]) & (fields[name] > 0))

@@ -10,9 +10,12 @@ import numpy as np
 from jaxsoil.errors import InputError, Notice, require_choice
 from jaxsoil.fields import FIELDS
 from jaxsoil.io import limits
+from jaxsoil.io.advice import advice
+from jaxsoil.io.containers import is_tar, unpacked
 from jaxsoil.io.escaping import quoted
-from jaxsoil.io.formats import cps, dinver, geopsy
-from jaxsoil.io.formats.logs import LOG_TABLE, N_RELATIONS, model_from_table
+from jaxsoil.io.formats import cps, deepsoil, geopsy
+from jaxsoil.io.formats.blow_counts import N_RELATIONS
+from jaxsoil.io.formats.logs import LOG_TABLE, models_from_table
 from jaxsoil.io.model import Model
 from jaxsoil.io.tables.headings import parse_units
 from jaxsoil.io.tables.reading import TableOptions, check_options, parse_table, table_from_text
@@ -37,9 +40,9 @@ def read_models(
     ----------
     path : str or path-like
         A log (text or .xlsx) with a row for each layer from the surface down and the half-space
-        last, a Geopsy ground-model file, or a model96 file.
+        last, a Geopsy ground-model file, a model96 file, or a DEEPSOIL profile.
     model : int or str, optional
-        The ID of the model that is wanted, in a Geopsy file that has several.
+        The ID of the model that is wanted, or the borehole's name, in a file that has several.
     n_relation : {"japan-road", "ohta-goto"}, optional
         The relation that gives Vs from a boring log's N values. The default is Ohta and Goto's if
         the log has an age column, and otherwise the Japan Road Association's.
@@ -72,7 +75,7 @@ def read_models(
     if n_relation is not None:
         require_choice("`n_relation`", n_relation, N_RELATIONS)
     with np.errstate(all="ignore"):
-        models = _read(path, n_relation, options)
+        models = _read(path, None if model is None else str(model), n_relation, options)
     chosen = [one for one in models if model is None or one.name == str(model)]
     if not chosen:
         raise InputError(f"{source_name(path)} has no model {quoted(model)}{_some_names(models)}")
@@ -86,7 +89,7 @@ def read_model(path: PathLike, **options: Any) -> Model:
     ----------
     path : str or path-like
         A log (text or .xlsx) with a row for each layer from the surface down and the half-space
-        last, a Geopsy ground-model file, or a model96 file.
+        last, a Geopsy ground-model file, a model96 file, or a DEEPSOIL profile.
     **options
         Those of `read_models`: `model`, `n_relation`, `columns`, `units`, `decimal`, `delimiter`,
         `sheet`, `encoding`.
@@ -114,7 +117,8 @@ def read_model(path: PathLike, **options: Any) -> Model:
     if len(models) > 1:
         raise InputError(
             f"{source_name(path)} holds {len(models)} models; "
-            f"choose one with the `model` option{_some_names(models)}"
+            + advice("model", "choose one with the `model` option", "give each its own file")
+            + _some_names(models)
         )
     return models[0]
 
@@ -126,7 +130,7 @@ def read_profile(path: PathLike, **options: Any) -> "Profile":
     ----------
     path : str or path-like
         A log (text or .xlsx) with a row for each layer from the surface down and the half-space
-        last, a Geopsy ground-model file, or a model96 file.
+        last, a Geopsy ground-model file, a model96 file, or a DEEPSOIL profile.
     **options
         Those of `read_models`: `model`, `n_relation`, `columns`, `units`, `decimal`, `delimiter`,
         `sheet`, `encoding`.
@@ -159,7 +163,7 @@ def read_profiles(path: PathLike, **options: Any) -> list["Profile"]:
     ----------
     path : str or path-like
         A log (text or .xlsx) with a row for each layer from the surface down and the half-space
-        last, a Geopsy ground-model file, or a model96 file.
+        last, a Geopsy ground-model file, a model96 file, or a DEEPSOIL profile.
     **options
         Those of `read_models`: `model`, `n_relation`, `columns`, `units`, `decimal`, `delimiter`,
         `sheet`, `encoding`.
@@ -226,14 +230,18 @@ def write_profile(
     write_atomic(path, text)
 
 
-def _read(path: PathLike, n_relation: str | None, options: TableOptions) -> list[Model]:
-    source, content = source_name(path), read_bytes(path)
-    if dinver.is_archive(content):
+def _read(
+    path: PathLike, wanted: str | None, n_relation: str | None, options: TableOptions
+) -> list[Model]:
+    source = source_name(path)
+    content = unpacked(read_bytes(path), source)
+    if is_tar(content):
         raise InputError(
             f"{source} is an archive, not a ground model; Dinver's .param files are not supported"
         )
     if is_workbook(content):
-        return [model_from_table(parse_table(content, source, LOG_TABLE, **options), n_relation)]
+        table = parse_table(content, source, LOG_TABLE, **options)
+        return models_from_table(table, n_relation, wanted)
     notices: list[Notice] = []
     text = decode(content, source, options.get("encoding"), notices)
     lines = split_lines(text, source)
@@ -241,11 +249,14 @@ def _read(path: PathLike, n_relation: str | None, options: TableOptions) -> list
         models = [cps.read_model96(lines, source)]
     elif geopsy.is_ground_model(lines):
         models = geopsy.read_ground_models(lines, source, parse_units(options.get("units")))
+    elif deepsoil.is_deepsoil(lines):
+        models = [deepsoil.read_deepsoil(lines, source)]
     else:
-        # Before the slower parsing; a layer may take two rows, and there may be titles.
+        # Before the slower parsing.
         rows = sum(bool(line.strip(" \t,;")) for line in lines)
-        limits.require_at_most(source, rows // 3, limits.MAX_LAYERS, "layers")
-        models = [model_from_table(table_from_text(text, source, LOG_TABLE, **options), n_relation)]
+        limits.require_at_most(source, rows, limits.MAX_POINTS, "rows of logs")
+        table = table_from_text(text, source, LOG_TABLE, **options)
+        models = models_from_table(table, n_relation, wanted)
     return [dataclasses.replace(model, notices=(*notices, *model.notices)) for model in models]
 
 

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from jaxsoil.errors import InputError, Notice
 from jaxsoil.io import limits
+from jaxsoil.io.advice import advice
 from jaxsoil.io.escaping import printable, quoted
 from jaxsoil.io.paths import PathLike as PathLike
 from jaxsoil.io.paths import is_clutter
@@ -100,7 +101,9 @@ def decode(
     if notices is not None and not encoding and name in _CODE_PAGES:
         message = (
             f"{source}: the text was read as {_CODE_PAGES[name]} ({name}); if its letters come "
-            "out wrong, save it as UTF-8 or set the `encoding` option."
+            "out wrong, save it as UTF-8"
+            + advice("encoding", " or set the `encoding` option")
+            + "."
         )
         notices.append(Notice("encoding-assumed", message))
     try:
@@ -111,7 +114,7 @@ def decode(
     except ValueError:
         raise InputError(
             f"{source} is not valid {printable(name)} text: it is damaged, is not a text file, "
-            "or needs the `encoding` option"
+            + advice("encoding", "or needs the `encoding` option", "or must be saved as UTF-8")
         ) from None
     # Files joined end to end keep their marks; old editors end a file with Ctrl-Z or padding.
     text = text.replace("\ufeff", "").rstrip("\x1a\0")

@@ -8,6 +8,7 @@ import numpy as np
 
 from jaxsoil.errors import InputError, within
 from jaxsoil.fields import COMPRESSION, DEFAULTS, FIELDS, POISSON_RANGE
+from jaxsoil.io.advice import offering
 from jaxsoil.io.provenance import Provenance
 from jaxsoil.methods.kind import Start, Term
 from jaxsoil.methods.registry import KINDS, derive_start
@@ -59,7 +60,9 @@ class _Frame(NamedTuple):
 def site_ground(site: SiteFile, terms: list[Term], provenance: Provenance) -> Ground:
     asked, increasing = site.free.given(*FIELDS), site.free.increasing
     with within("profile"):
-        given = given_fields(site.profile, provenance)
+        # The flags of `invert` are for the curves, so only a site file can settle a log.
+        with offering(None, "under [profile] in a site file"):
+            given = given_fields(site.profile, provenance)
         materials = count_materials(given, asked, site.profile.layers)
     bounded = materials and all(_has_both_bounds(asked.get(name)) for name in GEOMETRY)
     origin = (

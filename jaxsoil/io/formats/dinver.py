@@ -1,9 +1,7 @@
 """Dinver's .target files, and the two meanings that its versions give to a deviation."""
 
-import gzip
 import io
 import tarfile
-import zlib
 from collections.abc import Callable
 from xml.etree.ElementTree import Element, ParseError
 
@@ -12,16 +10,13 @@ from defusedxml import DefusedXmlException, ElementTree
 
 from jaxsoil.errors import InputError, Notice
 from jaxsoil.io import limits
+from jaxsoil.io.advice import advice
 from jaxsoil.io.curve import Mode, Picks, parse_kind, parse_mode, parse_wave, reciprocal
 from jaxsoil.io.escaping import quoted
 from jaxsoil.io.tables.numerals import parse_numbers
 from jaxsoil.io.text import decode
 
 _VERSION_OF_POINT = {"StatPoint": 2, "RealStatisticalPoint": 3}
-
-
-def is_archive(content: bytes) -> bool:
-    return content.startswith(b"\x1f\x8b") or content[257:262] == b"ustar"
 
 
 def variation_from_deviation(
@@ -41,7 +36,8 @@ def variation_from_deviation(
         meaning = "a factor of 1 or more" if version == 3 else "a slowness in s/m"
         raise InputError(
             f"{where(row)}: the deviation {deviation[row]:g} is not {meaning}, as Dinver {version} "
-            "writes it; set `dinver_version` to 2 or 3, or name the column cov with `columns`"
+            "writes it; head the column cov if it is a share of the velocity"
+            + advice("dinver_version", ", or set `dinver_version` to 2 or 3")
         )
     if version == 3:
         variation = deviation - np.hypot(deviation - 1, 1)
@@ -80,9 +76,6 @@ def read_target(content: bytes, source: str, version: int | None) -> list[Picks]
 
 def _unpack(content: bytes, source: str) -> bytes:
     try:
-        if content.startswith(b"\x1f\x8b"):
-            content = gzip.GzipFile(fileobj=io.BytesIO(content)).read(limits.MAX_UNPACKED_BYTES + 1)
-        limits.require_unpacked_size(source, len(content))
         with tarfile.open(fileobj=io.BytesIO(content), mode="r:") as archive:
             for _, member in zip(range(100), archive, strict=False):
                 if member.isfile() and member.name.removeprefix("./") == "contents.xml":
@@ -91,7 +84,7 @@ def _unpack(content: bytes, source: str) -> bytes:
                         return file.read()
     except InputError:
         raise
-    except (OSError, EOFError, ValueError, RecursionError, zlib.error, tarfile.TarError):
+    except (OSError, EOFError, ValueError, RecursionError, tarfile.TarError):
         pass
     raise InputError(
         f"{source} is not a Dinver .target, or is damaged; unpack any other archive first"

@@ -9,7 +9,7 @@ from jaxsoil.errors import InputError
 from jaxsoil.io import limits
 from jaxsoil.io.curve import Picks, reciprocal
 from jaxsoil.io.escaping import printable, quoted
-from jaxsoil.io.formats.curve_table import MAX_SLOWNESS
+from jaxsoil.io.formats.curve_headings import MAX_SLOWNESS
 from jaxsoil.io.model import Layers, Model, build_model, require_si
 from jaxsoil.io.tables.cells import comment_text, numbered_rows
 from jaxsoil.io.tables.headings import FACTORS

@@ -14,9 +14,17 @@ import numpy as np
 
 from jaxsoil.errors import InputError
 from jaxsoil.io import limits
+from jaxsoil.io.advice import advice
 from jaxsoil.io.escaping import quoted
-from jaxsoil.io.formats.curve_table import VALUE_ROLES, meaning, recognise
-from jaxsoil.io.tables.headings import parse_heading
+from jaxsoil.io.formats.curve_headings import (
+    ABSCISSAE,
+    CURVE_TABLE,
+    VALUE_ROLES,
+    meaning,
+    recognise,
+)
+from jaxsoil.io.tables.headings import listed, parse_heading, parse_units
+from jaxsoil.io.tables.reading import TableOptions, table_from_text
 from jaxsoil.io.tables.table import Column, Table
 from jaxsoil.io.tables.workbook import number_text
 
@@ -29,15 +37,13 @@ def is_matlab(content: bytes) -> bool:
     return content.startswith(b"MATLAB ") and content[126:128] in (b"IM", b"MI")
 
 
-def read_matlab(content: bytes, source: str, units: dict[str, str]) -> Table:
+def read_matlab(content: bytes, source: str, options: TableOptions) -> Table:
     arrays = _read_arrays(content, source)
     headings = {name: parse_heading(name, recognise) for name in arrays}
-    along = [n for n, h in headings.items() if h.name in ("frequency", "period", "wavelength")]
+    along = [name for name, heading in headings.items() if heading.name in ABSCISSAE]
     if not along or not any(meaning(h.name).role in VALUE_ROLES for h in headings.values()):
-        raise InputError(
-            f"{source} needs the arrays f (Hz) and pv (m/s); it has "
-            + (", ".join(map(quoted, list(arrays)[:12])) or "no real array")
-        )
+        return _by_order(arrays, source, options)
+    units = parse_units(options.get("units"))
     count = arrays[along[0]].size
     limits.require_at_most(source, count, limits.MAX_POINTS, "points in a curve")
     table = Table(source, [], range(1, count + 1), units=units, decimal=".", item="row")
@@ -60,6 +66,32 @@ def read_matlab(content: bytes, source: str, units: dict[str, str]) -> Table:
         if len(columns) > 1:
             message = f"column 1 of {name} was taken as the fundamental mode"
             table.note("modes-assumed", f"{message}, and the others as picks of unknown mode")
+    return table
+
+
+def _by_order(arrays: dict[str, np.ndarray], source: str, options: TableOptions) -> Table:
+    """Arrays whose names say nothing: one matrix, or vectors of one length, as bare columns."""
+    found = [array for array in arrays.values() if array.size > 1]
+    names = listed(options.get("columns") or ())
+    if len(found) == 1 and min(found[0].shape) > 1:
+        across = len(names) if len(names) in found[0].shape else min(found[0].shape)
+        columns = found[0].T if found[0].shape[1] == across else found[0]
+    elif (
+        names
+        and found
+        and {(array.size, 1 in array.shape) for array in found} == {(found[0].size, True)}
+    ):
+        columns = np.array([array.ravel() for array in found])
+    else:
+        held = ", ".join(map(quoted, list(arrays)[:12])) or "no real array"
+        vectors = advice("columns", ", or vectors that the `columns` option names in order")
+        raise InputError(f"{source} needs the arrays f (Hz) and pv (m/s){vectors}; it has {held}")
+    limits.require_at_most(source, len(columns), limits.MAX_COLUMNS, "columns")
+    limits.require_at_most(source, columns.shape[1], limits.MAX_POINTS, "points in a curve")
+    text = "\n".join(",".join(map(number_text, row)) for row in columns.T.tolist())
+    fixed: TableOptions = {"delimiter": ",", "decimal": "."}
+    table = table_from_text(text, source, CURVE_TABLE, **options | fixed)
+    table.item = "row"
     return table
 
 

@@ -17,6 +17,7 @@ HEAD_ROWS = 200
 NO_DELIMITER = "\n"
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "semicolon": ";", "comma": ",", "space": " "}
 _COMMENT = re.compile(r'\s*(#(?!N/A|[A-Z/0]+[!?])|%|!|//\s|```)|"#[^"]*"[\s,;]*$')
+_HASH_NAME = re.compile(r"#\d[\w -]{0,50}[\t;,|]")
 # "Velocity vs frequency" is a title, and says nothing of the columns' order.
 _TITLE_WORDS = frozenset(["vs", "versus", "against", "and", "by", "with", "for", "the", "of"])
 
@@ -43,6 +44,20 @@ def comment_text(line: str) -> str | None:
     return f"number{text[1:]}" if text.startswith(("#,", "#;")) else text.lstrip("#%!/").strip()
 
 
+def hash_names(lines: list[str]) -> set[int]:
+    """The indices of the lines that begin with a name such as #1, and so are no comments.
+
+    Where other rows begin with a bare number, such a line is a row that was commented out.
+    """
+    named = {index for index, line in enumerate(lines) if _HASH_NAME.match(line)}
+    if not named:
+        return named
+    plain = [index for index, line in enumerate(lines) if line and not _COMMENT.match(line)]
+    if any(re.match(r"\s*[\d.]+\w*\s*[\t;,|]", lines[index]) for index in plain):
+        return set()
+    return {index for index in named if plain and index > plain[0]}
+
+
 def numbered_rows(lines: list[str]) -> Iterator[tuple[int, list[str]]]:
     """The words of each line that is no comment, for the formats that other programs fix."""
     for number, line in enumerate(lines, 1):
@@ -60,8 +75,9 @@ def cut_into_cells(
             raise InputError(f"`delimiter` must be {choices}, not {quoted(delimiter)}")
     comments: dict[int, str] = {}
     body: list[tuple[int, str]] = []
+    named = hash_names(lines)
     for number, line in _records(lines):
-        if (comment := comment_text(line)) is not None:
+        if number - 1 not in named and (comment := comment_text(line)) is not None:
             comments[number] = comment
         elif not body and re.fullmatch(r'"?sep=[\t;,|]"?\s*', line, re.IGNORECASE):
             delimiter = delimiter or line.lstrip('"')[4]

@@ -28,11 +28,12 @@ FACTORS: dict[str, dict[str, float]] = {
     "fraction": {"-": 1, "%": 1e-2},
 }
 _SYNONYMS = {
-    "m": "meter meters metre metres gl-m",
-    "ft": "feet foot",
-    "m/s": "mps ms-1 meters/s metres/s",
-    "km/s": "kmps kms kms-1",
-    "ft/s": "fps feet/s",
+    "m": "meter meters metre metres gl-m mbgl m/bgl m/bgs",
+    "km": "kilometer kilometers kilometre kilometres",
+    "ft": "feet foot ft/bgl ft/bgs feet/bgs",
+    "m/s": "mps ms-1 meter/s meters/s metre/s metres/s",
+    "km/s": "kmps kms kms-1 kilometers/s kilometres/s",
+    "ft/s": "fps feet/s foot/s fts-1 f/s",
     "s/m": "sm-1 spm",
     "Hz": "hertz 1/s s-1 cps",
     "kg/m3": "kgm-3 kgm3",
@@ -62,6 +63,10 @@ def find_unit(text: str) -> str | None:
     return _SPELLINGS.get(re.sub(r"[\s^*.\u00b7]", "", plain))
 
 
+def dimension_of(unit: str) -> str:
+    return next(name for name, units in FACTORS.items() if unit in units)
+
+
 def listed(option: str | Sequence[str]) -> list[str]:
     """An option given as a list, or as one text with commas."""
     items = option.split(",") if isinstance(option, str) else option
@@ -76,7 +81,7 @@ def parse_units(option: str | Sequence[str] | None) -> dict[str, str]:
         if unit is None:
             known = ", ".join(unit for units in FACTORS.values() for unit in units)
             raise InputError(f"`units` has {quoted(text)}, which is not one of {known}")
-        dimension = next(name for name, units in FACTORS.items() if unit in units)
+        dimension = dimension_of(unit)
         if chosen.setdefault(dimension, unit) != unit:
             raise InputError(f"`units` gives both {chosen[dimension]} and {unit} for {dimension}")
     return chosen

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterable, Sequence
 import numpy as np
 
 from jaxsoil.errors import InputError
+from jaxsoil.io.advice import advice
 from jaxsoil.io.escaping import quoted
 
 _BLANKS = frozenset(["", "nan", "na", "n/a", "#n/a", "null", "none"])
@@ -29,6 +30,12 @@ def is_number(cell: str) -> bool:
     if text.endswith(","):
         return False
     return bool(_PLAIN.fullmatch(text) or _GROUPED.fullmatch(text)) or text in _INFINITE
+
+
+def whole_number(text: str) -> str:
+    """Gives "1" for "1.0" or "1.000e+00", as programs write a count. Other text stays as it is."""
+    value = _read(text, "," if "," in text else ".") if _PLAIN.fullmatch(text) else math.nan
+    return str(int(value)) if value.is_integer() and abs(value) < 1000 else text
 
 
 def decimal_marks(cells: Iterable[str]) -> set[str]:
@@ -80,7 +87,12 @@ def parse_numbers(
             text = texts[doubtful[0]]
             raise InputError(
                 f"{where(doubtful[0])}: {quoted(text)} may be {_read(text, text[-4]):g} or "
-                f"{_read(text, ''):g}; set the `decimal` option to '.' or ','"
+                f"{_read(text, ''):g}; "
+                + advice(
+                    "decimal",
+                    "set the `decimal` option to '.' or ','",
+                    "write it with no mark for thousands, or with a fourth decimal",
+                )
             )
         return settled_values
     return values

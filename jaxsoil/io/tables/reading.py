@@ -1,13 +1,12 @@
 """The one reader of tables, as text or .xlsx. The caller says which columns it expects."""
 
-import dataclasses
 import itertools
-import re
 from collections.abc import Sequence
 from typing import TypedDict, Unpack
 
 from jaxsoil.errors import InputError, Notice
 from jaxsoil.io import limits
+from jaxsoil.io.advice import advice
 from jaxsoil.io.escaping import quoted
 from jaxsoil.io.tables.cells import (
     HEAD_ROWS,
@@ -17,9 +16,9 @@ from jaxsoil.io.tables.cells import (
     cut_into_cells,
     find_header,
     is_numeric,
-    split,
     with_units,
 )
+from jaxsoil.io.tables.extras import Expected, Parts, set_apart
 from jaxsoil.io.tables.headings import (
     Heading,
     Names,
@@ -31,14 +30,14 @@ from jaxsoil.io.tables.headings import (
     parse_units,
     recogniser,
 )
-from jaxsoil.io.tables.numerals import is_blank, is_number
+from jaxsoil.io.tables.numerals import is_number
+from jaxsoil.io.tables.statements import is_only_units
 from jaxsoil.io.tables.table import Column, Table, name_lines
 from jaxsoil.io.tables.workbook import is_workbook, read_sheets
 from jaxsoil.io.text import PathLike, decode, read_bytes, source_name, split_lines
 
 Cells = list[tuple[str, ...]]
 
-_TOTALS = ("total", "totals", "sum", "summe", "average", "mean", "合計", "平均")
 _DECIMALS = {None: None, ".": ".", ",": ",", "point": ".", "comma": ","}
 
 
@@ -51,21 +50,6 @@ class TableOptions(TypedDict, total=False):
     delimiter: str | None
     sheet: str | int | None
     encoding: str | None
-
-
-@dataclasses.dataclass(frozen=True)
-class Expected:
-    """What one kind of table holds, where its columns' names do not say enough.
-
-    A last row is passed over if its label is one of `totals`, and is kept as data if its label
-    begins with one of `row_labels`. `unheaded` is a pair of names: a last column of 0 and 1 without
-    a heading takes the second, if the column before it has the first.
-    """
-
-    recognise: Recognise
-    totals: tuple[str, ...] = ()
-    row_labels: tuple[str, ...] = ()
-    unheaded: tuple[str, str] | None = None
 
 
 def read_table(
@@ -96,10 +80,13 @@ def parse_table(
     if len(tables) > 1:
         raise InputError(
             f"{source} has tables on the sheets {', '.join(map(quoted, list(tables)[:20]))}; "
-            "choose one with the `sheet` option"
+            + advice("sheet", "choose one with the `sheet` option", "save one as a file of its own")
         )
     name, grid = next(iter(tables.items()), ("", Grid([], {}, None)))
     table = _build_table(grid, source, expected, options)
+    table.sheet = name
+    for other in (sheets[other] for other in sheets.keys() - {name}):
+        table.asides += [*other.comments.values(), *(" ".join(row.cells) for row in other.rows)]
     if len(sheets) > 1:
         table.note("sheet-chosen", f"only the sheet {quoted(name)} holds a table, and was read")
     return table
@@ -113,6 +100,26 @@ def table_from_text(
     lines = split_lines(text, source)
     grid = cut_into_cells(lines, source, expected.recognise, options.get("delimiter"))
     return _build_table(grid, source, expected, options)
+
+
+def bare_table(
+    lines: list[str],
+    start: int,
+    source: str,
+    expected: Expected,
+    names: list[str],
+    options: TableOptions,
+) -> Table:
+    """Rows that follow line `start` of a file whose format gives their first columns `names`."""
+    table = table_from_text("\n" * start + "\n".join(lines), source, expected, **options)
+    if options.get("columns"):
+        return table
+    if table.has_header or len(table.columns) < len(names):
+        raise InputError(f"{table.where(0)} should hold numbers for {', '.join(names)}")
+    headings = (parse_heading(name, expected.recognise) for name in names)
+    table.columns = [Column.of(h, c.cells) for h, c in zip(headings, table.columns, strict=False)]
+    table.has_header = True
+    return table
 
 
 def check_options(options: TableOptions) -> None:
@@ -133,11 +140,11 @@ def _build_table(grid: Grid, source: str, expected: Expected, options: TableOpti
     below = [cell for row in grid.rows[header.start :][:2] for cell in row.cells]
     if named and not header.known and not any(map(is_number, below)):
         header = Header([], 0, 0)
-    headings, rows = header.headings, grid.rows[header.start :]
-    if headings and rows and (completed := with_units(headings, rows[0].cells)):
-        headings, rows = completed, rows[1:]
-    rows, skipped = _without_extras(rows, grid, header, expected)
-    if not rows:
+    if expected.of_numbers and not header.known:
+        _require_numbers(grid, source)
+    headings, rows, unit_rows = _with_unit_row(header.headings, grid.rows[header.start :])
+    parts = set_apart(rows, grid, header, expected)
+    if not (rows := parts.rows):
         raise InputError(f"{source} has a header but no rows")
     cells = list(itertools.zip_longest(*(row.cells for row in rows), fillvalue=""))
     if named:
@@ -151,8 +158,6 @@ def _build_table(grid: Grid, source: str, expected: Expected, options: TableOpti
         headings = [_unnamed(number) for number in range(1, len(cells) + 1)]
     if grid.delimiter == " ":
         _require_full_rows(rows, headings, source)
-    texts = grid.comments | {row.line: " ".join(row.cells) for row in grid.rows[: header.start]}
-    metadata = _metadata(grid.comments)
     table = Table(
         source,
         [
@@ -162,17 +167,56 @@ def _build_table(grid: Grid, source: str, expected: Expected, options: TableOpti
         ],
         [row.line for row in rows],
         has_header=bool(header.headings or named),
-        metadata=metadata,
-        titles=[text for line, text in texts.items() if header.line != line < rows[0].line],
-        remarks={line: text for line, text in texts.items() if rows[0].line < line < rows[-1].line},
-        units=_units_in_comment(metadata) | parse_units(options.get("units")),
+        metadata=_metadata(grid.comments),
+        asides=[" ".join(row.cells) for row in unit_rows],
+        units=parse_units(options.get("units")),
         decimal=_DECIMALS[options.get("decimal")],
         delimiter=grid.delimiter,
     )
+    _add_words(table, grid, header, parts)
+    return table
+
+
+def _require_numbers(grid: Grid, source: str) -> None:
+    if not any(is_number(cell) for row in grid.rows for cell in row.cells[:10]):
+        begins = quoted((grid.delimiter or " ").join(grid.rows[0].cells))
+        raise InputError(
+            f"{source} is neither a table of numbers nor in a format that jaxsoil knows: "
+            f"it begins {begins}"
+        )
+
+
+def _with_unit_row(
+    headings: list[Heading], rows: list[Row]
+) -> tuple[list[Heading], list[Row], list[Row]]:
+    """The headings with any units under them, the other rows, and units that are not lined up."""
+    if not (headings and rows):
+        return headings, rows, []
+    cells = rows[0].cells
+    completed = with_units(headings, cells)
+    # Spaces do not show which heading has no unit, so each unit goes by its dimension.
+    is_loose = len(cells) < len(headings) and all(cells) and not (completed and headings[0].known)
+    if is_loose and not any(map(is_number, cells)) and is_only_units(" ".join(cells)):
+        return headings, rows[1:], rows[:1]
+    return (completed, rows[1:], []) if completed else (headings, rows, [])
+
+
+def _add_words(table: Table, grid: Grid, header: Header, parts: Parts) -> None:
+    """Gives the table all that stands around its rows and between them."""
+    skipped = set(parts.skipped)
+    texts = {row.line: " ".join(row.cells) for row in grid.rows if row.line in skipped}
+    first, last = table.lines[0], table.lines[-1]
+    for line, text in sorted((texts | grid.comments | parts.headlines).items()):
+        if line > last:
+            table.footers.append(text)
+        elif line > first:
+            table.remarks[line] = text
+        elif line != header.line:
+            table.titles.append(text)
+    table.headlines, table.repeats = parts.headlines, parts.repeats
     if skipped:
         lines = name_lines(sorted(skipped))
         table.note("lines-skipped", f"passed over as a title, total, remark or comment: {lines}")
-    return table
 
 
 def _holds_table(grid: Grid, recognise: Recognise) -> bool:
@@ -182,39 +226,6 @@ def _holds_table(grid: Grid, recognise: Recognise) -> bool:
 
 def _unnamed(number: int) -> Heading:
     return Heading(f"column {number}", f"column_{number}", None, False)
-
-
-def _without_extras(
-    rows: list[Row], grid: Grid, header: Header, expected: Expected
-) -> tuple[list[Row], list[int]]:
-    """The rows without repeated headers and closing remarks, and the lines that are no data."""
-    above = grid.rows[: header.start]
-    repeated = next((row.cells for row in above if row.line == header.line), None)
-    rows = [row for row in rows if row.cells != repeated]
-    skipped = [row.line for row in above if row.line != header.line]
-    while len(rows) > 1 and _is_remark(rows[-1].cells, rows[0].cells, grid.delimiter, expected):
-        skipped.append(rows.pop().line)
-    for line, comment in grid.comments.items() if rows else ():
-        if line > (header.line or rows[0].line) and "=" not in comment:
-            cells = split(comment, grid.delimiter or ",")
-            if len(cells) == len(rows[0].cells) and (grid.delimiter != " " or is_numeric(cells)):
-                skipped.append(line)
-    return rows, skipped
-
-
-def _is_remark(
-    cells: list[str], first_row: list[str], delimiter: str | None, expected: Expected
-) -> bool:
-    filled = [cell for cell in cells if not is_blank(cell)]
-    if not filled or not filled[0][0].isalpha() or is_number(filled[0]):
-        return False
-    if as_key(filled[0]) in _TOTALS + expected.totals and is_numeric(filled[1:]):
-        return True
-    if filled[0].lower().startswith(expected.row_labels):
-        return False
-    numbers = sum(map(is_number, filled))
-    in_words = not numbers or (delimiter == " " and len(filled) > 2 * numbers + 1)
-    return (len(filled) == 1 and is_number(first_row[0])) or (in_words and is_numeric(first_row))
 
 
 def _line_up(
@@ -240,8 +251,8 @@ def _line_up(
         if any(map(is_number, row.cells[len(headings) :])):
             raise InputError(
                 f"{source}, line {row.line} has {len(row.cells)} cells under {len(headings)} "
-                f"headings; a comma inside a number needs quotes or another delimiter, and "
-                "the `columns` option can name every column"
+                "headings; a comma inside a number needs quotes or another delimiter"
+                + advice("columns", ", and the `columns` option can name every column")
             )
     if extra and delimiter == " " and not is_number(cells[len(headings) - 1][0]):
         words = zip(*cells[len(headings) - 1 :], strict=True)
@@ -290,8 +301,3 @@ def _require_full_rows(rows: list[Row], headings: list[Heading], source: str) ->
 def _metadata(comments: dict[int, str]) -> dict[str, str]:
     pairs = (comment.partition("=") for comment in comments.values())
     return {as_key(key): value.strip() for key, equals, value in pairs if equals and as_key(key)}
-
-
-def _units_in_comment(metadata: dict[str, str]) -> dict[str, str]:
-    words = re.split(r"[,;\s]+", metadata.get("units", ""))
-    return parse_units(words) if all(map(find_unit, words)) else {}

@@ -1,5 +1,6 @@
 """The cells of an .xlsx workbook."""
 
+import functools
 import io
 import re
 import warnings
@@ -9,7 +10,11 @@ from typing import Any
 from jaxsoil.errors import InputError
 from jaxsoil.io import limits
 from jaxsoil.io.escaping import quoted
-from jaxsoil.io.tables.cells import Grid, Row, comment_text
+from jaxsoil.io.tables.cells import Grid, Row, comment_text, hash_names
+from jaxsoil.io.tables.headings import FACTORS, dimension_of, find_unit
+
+# In a number format, text is quoted or escaped. "_x" and "*x" only pad, and brackets set a colour.
+_LITERAL = re.compile(r'"([^"]*)"|\\(.)|[_*].|\[[^\]]*\]')
 
 
 def is_workbook(content: bytes) -> bool:
@@ -74,7 +79,7 @@ def _read_sheet(views: list[Any], source: str) -> Grid:
     for view in views:
         # Some programs declare a wrong size, which would cut the table short or pad it hugely.
         view.reset_dimensions()
-    grid = Grid([], {}, None)
+    filled = []
     count = 0
     for line, rows in enumerate(zip(*(view.rows for view in views), strict=True), 1):
         row, written = rows[0], rows[-1]
@@ -90,10 +95,20 @@ def _read_sheet(views: list[Any], source: str) -> Grid:
         cells = [_as_text(cell) for cell in row]
         while cells and not cells[-1]:
             cells.pop()
-        if cells and (comment := comment_text(", ".join(filter(None, cells)))) is not None:
-            grid.comments[line] = comment
-        elif cells:
-            grid.rows.append(Row(line, cells))
+        if cells:
+            filled.append(Row(line, cells))
+    return _without_comments(filled)
+
+
+def _without_comments(rows: list[Row]) -> Grid:
+    grid = Grid([], {}, None)
+    lines = [", ".join(filter(None, row.cells)) for row in rows]
+    named = hash_names(lines)
+    for index, (row, line) in enumerate(zip(rows, lines, strict=True)):
+        if index not in named and (comment := comment_text(line)) is not None:
+            grid.comments[row.line] = comment
+        else:
+            grid.rows.append(row)
     return grid
 
 
@@ -103,8 +118,20 @@ def number_text(value: float) -> str:
 
 
 def _as_text(cell: Any) -> str:
-    if isinstance(cell.value, int | float) and "%" in cell.number_format:
+    """A number as it is stored, with any percent sign or unit that its format shows."""
+    if not isinstance(cell.value, int | float):
+        return "" if cell.value is None else " ".join(str(cell.value).splitlines()).strip()
+    is_percentage, suffix = _shown_with(cell.number_format)
+    if is_percentage:
         return f"{number_text(float(f'{100 * cell.value:.15g}'))}%"
-    if isinstance(cell.value, float):
-        return number_text(cell.value)
-    return "" if cell.value is None else " ".join(str(cell.value).splitlines()).strip()
+    return (number_text(cell.value) if isinstance(cell.value, float) else str(cell.value)) + suffix
+
+
+@functools.lru_cache(maxsize=256)
+def _shown_with(number_format: str) -> tuple[bool, str]:
+    """Whether a format multiplies by 100, and the unit that it writes, unless that is SI."""
+    first = re.match(r'(?:"[^"]*"|\\.|[^;])*', number_format)
+    section = first[0] if first else ""
+    unit = find_unit("".join(map("".join, _LITERAL.findall(section))))
+    is_si = unit is None or unit == next(iter(FACTORS[dimension_of(unit)]))
+    return "%" in _LITERAL.sub("", section), "" if is_si else f" {unit}"

@@ -39,7 +39,7 @@ class Rows(NamedTuple):
             return self.table.numbers(self.table.columns[index])
         except InputError as error:
             hint = "add a first line '# decimal = point' or '# decimal = comma'"
-            raise InputError(re.sub("set the `decimal` option.*", hint, str(error))) from None
+            raise InputError(re.sub(r"(may be \S+ or \S+; ).*", rf"\1{hint}", str(error))) from None
 
     def unit(self, index: int) -> str | None:
         """The unit of motion that the column's heading, or the row below it, gives."""
