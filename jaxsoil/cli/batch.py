@@ -106,7 +106,7 @@ def batch(
         write_atomic(output / OVERVIEW, overview(store.rows, skipped, output, feet))
     _summarise(store.rows, tally)
     if store.held:
-        ending = "The other files are written, and the sites that they hold are not fitted again."
+        ending = "All other files are written, and the next run keeps the results in them."
         raise InputError("\n".join([*store.held[-MOST_NAMED:], ending]))
     say(f"Wrote {output / SUMMARY}")
     say(f"Wrote {output / OVERVIEW}")
