@@ -157,9 +157,9 @@ def in_turn(steps: Sequence[Callable], request: Request, stages: Sequence[Stage]
 def failed(task: Task, error: Exception) -> Outcome:
     is_input = isinstance(error, InputError)
     reason = str(error) if is_input else f"{type(error).__name__}: {error}"[:500]
-    known = () if task.site is None else (task.site.coordinates, task.site.name)
+    place, name = (task.site.coordinates, task.site.name) if task.site else (None, None)
     status = BAD_INPUT if is_input else ERROR
-    return Outcome(task.position, unfitted_row(task.entry, status, reason, *known), {})
+    return Outcome(task.position, unfitted_row(task.entry, status, reason, place, name), {})
 
 
 def _guarded(step: Callable[[Task], Stage], stage: Stage) -> Stage:

@@ -56,7 +56,7 @@ class PathSet:
 
     def __init__(self, paths: Iterable[PathLike]) -> None:
         self.spellings: dict[str, set[str]] = {}
-        for path in map(os.path.abspath, paths):
+        for path in (os.path.abspath(path) for path in paths):
             self.spellings.setdefault(folded(path), set()).add(path)
 
     def __bool__(self) -> bool:

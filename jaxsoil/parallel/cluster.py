@@ -50,7 +50,7 @@ class ClusterPool(Pool):
     """Dask places the work, and moves what a dead worker had not begun.
 
     Dask would also run again what it had begun, and so end another worker with each try. Work
-    therefore leaves a mark on the scheduler as it begins, and is lost if it finds its mark there.
+    therefore keeps a mark on the scheduler while it runs, and is lost if it finds its mark there.
     """
 
     def __init__(self, client: Any) -> None:
@@ -58,7 +58,6 @@ class ClusterPool(Pool):
         self.executor = client.get_executor(pure=False)
         self.counted = -float("inf")
         self.workers = 0
-        self.marks: dict[futures.Future, str] = {}
 
     def capacity(self) -> int:
         if time.monotonic() > self.counted + _CENSUS_SECONDS:
@@ -73,20 +72,14 @@ class ClusterPool(Pool):
 
         request, mark = cloudpickle.dumps((work, chunk)), f"jaxsoil-{uuid.uuid4().hex}"
         with self._watching():
-            future = self.executor.submit(_serve, __version__, x64_enabled(), request, mark)
-        self.marks[future] = mark
-        return future
+            return self.executor.submit(_serve, __version__, x64_enabled(), request, mark)
 
     def result(self, future: futures.Future) -> Any:
-        from distributed import Event, KilledWorker
+        from distributed import KilledWorker
 
-        mark = self.marks.pop(future)
         try:
             with self._watching():
                 output = future.result()
-                if not isinstance(output, WorkerLostError):
-                    # Lost work keeps its mark, since Dask may run it again until it lets it go.
-                    Event(mark, self.client).clear()
         except KilledWorker:
             output = WorkerLostError(_LOST)
         except ImportError as error:
@@ -130,7 +123,10 @@ def _serve(version: str, x64: bool, request: bytes, mark: str) -> Any:
     if (begun := Event(mark)).is_set():
         return WorkerLostError(_LOST)  # raised, it would be logged as a fault of this worker
     begun.set()
-    # A worker does not inherit float64, and would round arrays even as it unpickles them.
-    with jax.enable_x64(x64):
-        work, chunk = pickle.loads(request)
-        return work(chunk)
+    try:
+        # A worker does not inherit float64, and would round arrays even as it unpickles them.
+        with jax.enable_x64(x64):
+            work, chunk = pickle.loads(request)
+            return work(chunk)
+    finally:
+        begun.clear()
