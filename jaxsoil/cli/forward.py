@@ -98,7 +98,8 @@ def convert(
 
     refuse_overwriting([output], [input])
     if to == "curve":
-        options = reading_options(reading, None) | {"dinver_version": dinver_version}
+        options = reading_options(reading, None)
+        options["dinver_version"] = dinver_version
         curves = read_curves(input, kind=kind, wave=wave, mode=mode, **options)
         notices = [notice for curve in curves for notice in curve.notices]
         write_curve(output, curves)

@@ -14,7 +14,17 @@ from jaxsoil.io.advice import advice
 from jaxsoil.io.containers import is_tar, unpacked
 from jaxsoil.io.curve import Curve, Picks, finish, parse_kind, parse_mode, parse_wave
 from jaxsoil.io.escaping import quoted
-from jaxsoil.io.formats import cps, dinver, geopsy, grilla, hvsrpy, matlab, parkseis, pick_lists
+from jaxsoil.io.formats import (
+    cps,
+    deepsoil,
+    dinver,
+    geopsy,
+    grilla,
+    hvsrpy,
+    matlab,
+    parkseis,
+    pick_lists,
+)
 from jaxsoil.io.formats.curve_headings import CURVE_TABLE
 from jaxsoil.io.formats.curve_table import picks_from_table
 from jaxsoil.io.formats.curve_titles import USUAL, said_by
@@ -280,13 +290,18 @@ def _read_picks(
         found = cps.read_surf96(lines, source)
     elif pick_lists.is_pick_list(path, lines):
         found = pick_lists.read_pick_lists(path, units, options.get("encoding"))
-    elif cps.is_model96(lines) or (geopsy.is_ground_model(lines) and not options.get("columns")):
+    elif _is_ground_model(lines, options):
         raise InputError(f"{source} holds a ground model, not a curve")
     elif any(_CHANNELS.match(line[:200]) for line in lines[:50]):
         raise _gather_error(source)
     else:
         found = picks_from_table(_table(text, lines, source, options), asked, dinver_version)
     return [dataclasses.replace(picks, notices=notices + picks.notices) for picks in found]
+
+
+def _is_ground_model(lines: list[str], options: TableOptions) -> bool:
+    is_geopsy = geopsy.is_ground_model(lines) and not options.get("columns")
+    return is_geopsy or cps.is_model96(lines) or deepsoil.is_deepsoil(lines)
 
 
 def _table(text: str, lines: list[str], source: str, options: TableOptions) -> Table:

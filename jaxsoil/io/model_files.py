@@ -13,7 +13,7 @@ from jaxsoil.io import limits
 from jaxsoil.io.advice import advice
 from jaxsoil.io.containers import is_tar, unpacked
 from jaxsoil.io.escaping import quoted
-from jaxsoil.io.formats import cps, deepsoil, geopsy
+from jaxsoil.io.formats import cps, deepsoil, geopsy, grilla, parkseis
 from jaxsoil.io.formats.blow_counts import N_RELATIONS
 from jaxsoil.io.formats.logs import LOG_TABLE, models_from_table
 from jaxsoil.io.model import Model
@@ -251,6 +251,8 @@ def _read(
         models = geopsy.read_ground_models(lines, source, parse_units(options.get("units")))
     elif deepsoil.is_deepsoil(lines):
         models = [deepsoil.read_deepsoil(lines, source)]
+    elif parkseis.is_parkseis(lines) or grilla.is_grilla(lines):
+        raise InputError(f"{source} holds a curve, not a ground model")
     else:
         # Before the slower parsing.
         rows = sum(bool(line.strip(" \t,;")) for line in lines)

@@ -1,10 +1,13 @@
 import io
+import json
 import tarfile
+from pathlib import Path
 
 import numpy as np
 import openpyxl
 import scipy.io
 
+CASES = Path(__file__).with_name("cases")
 FREQUENCY = [2.5, 5.0, 12.25, 40.0]
 VELOCITY = [1250.5, 820.0, 310.75, 150.0]
 SIGMA = [0.05 * velocity for velocity in VELOCITY]
@@ -69,6 +72,21 @@ def target_xml(version, wave="Love", index=1, invalid=(), more=""):
         f"<name>one</name><Mode><slowness>Group</slowness><{polarisation}>{wave}</{polarisation}>"
         f"<index>{index}</index></Mode>{points}</ModalCurve>{more}</Target></TargetList></Dinver>"
     )
+
+
+def hvsrpy_2(windows=3, distribution="lognormal", prefix=""):
+    settings = {
+        "window_length_in_seconds": 30,
+        "smoothing": {"operator": "konno_and_ohmachi", "bandwidth": 40},
+        "method_to_combine_horizontals": "total_horizontal_energy",
+        "valid_window_boolean_mask": [False] + [True] * (windows - 1),
+    }
+    header = ["frequency (Hz)", *(f"{prefix}hvsr curve {n + 1}" for n in range(windows))]
+    header += [f"mean curve ({distribution})", f"mean curve std ({distribution})"]
+    rows = [[f, *[7.5] * windows, mean, 0.25] for f, mean in ((0.5, 1.25), (1.5, 5), (4.5, 0.5))]
+    comments = json.dumps(settings, indent=2) + "\n" + ",".join(header)
+    np.savetxt(text := io.StringIO(), rows, delimiter=",", header=comments)
+    return text.getvalue()
 
 
 def assert_is_the_curve(curve, sigma=SIGMA):

@@ -62,6 +62,7 @@ def curves(draw):
     return made
 
 
+@pytest.mark.filterwarnings("ignore:no ground has")
 @seeded
 @given(curves())
 def test_curves_read_back_exactly(path, written):
@@ -123,6 +124,15 @@ SAMPLES = {
     "staircase": "depth vs\n0 150\n4 150\n4 280\n16 280\n",
     "ground models": helper.GROUND_MODELS,
     "model96": helper.MODEL96,
+    "holes": "Units: ft, ft/s\nhole,depth,h,vs\nA,0,,140\n,4,4,140\n,9,5,230\nMean,,9,180\n"
+    "B,3,3,170\n",
+    "titled logs": "BH1\nNo,h,vs\n1,2,150\n2,6,250\n3,0,400\n\nBH2\nNo,h,vs\n1,3,170\n2,9,420\n",
+    **{
+        path.name: path.read_bytes()[:900]
+        for path in sorted(helper.CASES.iterdir())
+        if path.suffix != ".xlsx"
+    },
+    "hvsrpy 2": helper.hvsrpy_2(),
 }
 PIECES = [
     *b'0 -1 1e999 1e-320 nan inf , ; " # . % ( ) = \xff \x00 \x1b \xc2\xb2'.split(),

@@ -10,8 +10,9 @@ from jaxsoil.errors import InputError
 from jaxsoil.fields import FASTEST
 from jaxsoil.io.advice import advice
 from jaxsoil.io.curve import RATIO_KINDS, Mode
-from jaxsoil.io.formats.curve_titles import HIGHER_MODE, mode_number
+from jaxsoil.io.formats.curve_titles import HIGHER_MODE, mode_number, said_by
 from jaxsoil.io.tables.extras import Expected
+from jaxsoil.io.tables.headings import Heading, as_key
 from jaxsoil.io.tables.table import Table
 
 # Slowness in s/m lies below this, and a ratio or a velocity in km/s above it.
@@ -106,8 +107,8 @@ def recognise(key: str) -> str | None:
     alone = any(word and not word.endswith("velocity") for word in words)
     name = _look_up(rest) if rest else "velocity" if alone else None
     if name is None:
-        # Spreadsheets number a heading that repeats. But f0 and T0 are a site's peak.
-        numbered = re.fullmatch(r"(?!.0$)([^\d]+?)_?\d\d?", key)
+        # Spreadsheets number a heading that repeats.
+        numbered = re.fullmatch(r"(\D+?)_?\d\d?", key)
         name = _look_up(numbered[1]) if numbered else None
         return f"{name} numbered" if name in ABSCISSAE else None
     if any(words) and meaning(name).role not in (*VALUE_ROLES, *SPREAD_ROLES, *ABSCISSAE):
@@ -115,8 +116,16 @@ def recognise(key: str) -> str | None:
     return " ".join(filter(None, [name, *words]))
 
 
+def _is_title(headings: list[Heading]) -> bool:
+    """Words such as "Fundamental mode" could head two columns, but for the frequency."""
+    if any(one.known and meaning(one.name).role in ABSCISSAE for one in headings):
+        return False
+    said = said_by(text := " ".join(one.text for one in headings))
+    return bool({*said.named, *said.hinted} - {"kind"}) or "mode" in as_key(text).split("_")
+
+
 # Geopsy 3 leaves its last column without a heading.
-CURVE_TABLE = Expected(recognise, of_numbers=True, unheaded=("weight", "valid"))
+CURVE_TABLE = Expected(recognise, of_numbers=True, is_title=_is_title, unheaded=("weight", "valid"))
 
 
 def _look_up(key: str) -> str | None:

@@ -67,7 +67,9 @@ def find_series(table: Table, kind: str | None) -> list[Series]:
 def _abscissae(table: Table, values: list[Column]) -> list[Column]:
     """The one that names the same mode, or else the one on the same side of each column."""
     roles = {meaning(column.name).role for column in table.columns if column.known}
-    role = next(role for role in ABSCISSAE if role in roles)
+    role = min(
+        roles & ABSCISSAE.keys(), key=lambda one: (one not in table, [*ABSCISSAE].index(one))
+    )
     along = [one for one in table.columns if one.known and meaning(one.name).role == role]
     by_mode = {meaning(column.name)[2:]: column for column in along}
     own = [by_mode.get(meaning(column.name)[2:]) for column in values]
@@ -90,9 +92,9 @@ def _abscissae(table: Table, values: list[Column]) -> list[Column]:
 
 def _refuse_other_abscissa(table: Table, abscissa: Column, values: list[Column]) -> None:
     """A rising or falling column before a later curve may be that curve's own abscissa."""
-    first, last = (table.columns.index(column) for column in (values[0], values[-1]))
+    first, at, last = (table.columns.index(one) for one in (values[0], abscissa, values[-1]))
     own = table.numbers(abscissa)
-    for column in table.columns[first + 1 : last]:
+    for column in table.columns[0 if first < at < last else first : last]:
         role = meaning(column.name).role
         if column is abscissa or column.name == "skip" or (column.known and role != "period"):
             continue
@@ -213,9 +215,8 @@ def _read_sigma(
 
 def _spread_numbers(table: Table, column: Column) -> np.ndarray:
     """A sigma of 9999 is kept, since it may be meant to give its point no weight."""
-    written = table.numbers(column)
     is_bound = meaning(column.name).role in ("lower", "upper")
-    return table.measured(column) if is_bound or np.any(written < 0) else written
+    return table.measured(column) if is_bound else table.measured(column, least_sure=np.inf)
 
 
 def _in_units_of(table: Table, column: Column, values: Column, role: str) -> np.ndarray:

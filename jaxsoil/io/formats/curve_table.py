@@ -191,14 +191,19 @@ def _of_group(
     is_phase = picks.is_velocity and (picks.kind or asked.get("kind")) != "group-velocity"
     if by_wavelength and not is_phase:
         raise InputError(f"{table.source}: only a phase velocity can be given by wavelength")
-    if picks.is_velocity and picks.mode is None and asked.get("mode") != "unknown":
+    if (
+        picks.is_velocity
+        and group.mode is None
+        and "unknown" not in (picks.mode, asked.get("mode"))
+    ):
         _require_one_curve(table, picks)
     return picks
 
 
 def _require_one_curve(table: Table, picks: Picks) -> None:
     """Blocks of rows that cover the same frequencies are one curve only if they agree there."""
-    kept = np.flatnonzero((picks.value > 0) & (picks.frequency > 0) & picks.valid)
+    valid = True if picks.valid is None else picks.valid
+    kept = np.flatnonzero((picks.value > 0) & (picks.frequency > 0) & valid)
     x, y = np.log(picks.frequency[kept]), np.log(picks.value[kept])
     lines = np.asarray(picks.lines)[kept]
     for above, below in itertools.pairwise(_blocks(x, np.asarray(picks.lines), kept)):
@@ -214,7 +219,7 @@ def _require_one_curve(table: Table, picks: Picks) -> None:
         if gap > _MODE_GAP:
             raise InputError(
                 f"{table.source}: {cause}, so another curve seems to begin; {TELL_APART}"
-                + advice("mode", ", or set the `mode` option to unknown")
+                + advice("mode", ", or set the `mode` option to unknown") * (picks.mode is None)
             )
         table.note("blocks-differ", f"{cause}; all were taken as one curve")
         return

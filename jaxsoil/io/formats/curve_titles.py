@@ -174,6 +174,8 @@ def by_block(table: Table, settled: Collection[str]) -> dict[str, list[Any]]:
             raise _another_curve(table, line, f"{quoted(text)} is no row of numbers, and may")
     titles = {line: said for line, said in titles.items() if said}
     names = {name for said in titles.values() for name in said}
+    if "wave" in names and _first_title(table, {"mode"} - set(settled)).get("mode"):
+        names.add("mode")
     blocks = {0: _first_title(table, names)}
     if all(said.items() <= USUAL.items() for said in (blocks[0], *titles.values())):
         return {}
@@ -230,5 +232,5 @@ def by_contents(table: Table, settled: Collection[str]) -> dict[str, tuple[Colum
             for text, one in said.items():
                 if one.plain and (name in one.hinted or values[text] - {USUAL[name]}):
                     cause = f"{quoted(text)} under {quoted(column.heading)} tells of a {name}"
-                    raise _question(table, f"{cause}, but not every row's is clear", name)
+                    raise InputError(f"{table.source}: {cause}; give each row's in a {name} column")
     return found

@@ -25,7 +25,10 @@ _DIMENSIONS = {"thickness": "length", "vp": "velocity", "vs": "velocity", "densi
 def is_gpdc(lines: list[str]) -> bool:
     comments = [text for line in lines if "#" in line and (text := comment_text(line))]
     modes = sum(bool(_MODE.match(comment)) for comment in comments)
-    return modes > 1 or any(map(_WAVE.match, comments))
+    # People also put such comments over frequency and velocity.
+    row = next(numbered_rows(lines), (0, []))[1] if modes > 1 else []
+    is_slowness = len(row) == 2 and bool(re.match(r"0*[.,]0|[\d.,]+e-0*[2-9]", row[1].lower()))
+    return is_slowness or any(map(_WAVE.match, comments))
 
 
 def read_gpdc(lines: list[str], source: str) -> list[Picks]:

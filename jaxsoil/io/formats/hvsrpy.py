@@ -4,12 +4,12 @@ import re
 
 from jaxsoil.errors import InputError
 from jaxsoil.io.formats.curve_headings import CURVE_TABLE
-from jaxsoil.io.tables.cells import split
+from jaxsoil.io.tables.cells import DELIMITERS, split
 from jaxsoil.io.tables.reading import TableOptions, bare_table
 from jaxsoil.io.tables.table import Table
 
 _HEADER = re.compile(
-    r"[\s\"#]*frequency \(Hz\)\"?(\s*[,;|\t]|\s)[\s\"]*"
+    r"[\s\"#]*frequency \(Hz\)\W{1,9}"
     r"((?:median|mean) curve\W+1 STD|hvsr curve 1|azimuth .{1,30} hvsr curve 1)",
     re.IGNORECASE,
 )
@@ -31,7 +31,7 @@ def is_hvsrpy(lines: list[str]) -> bool:
 
 
 def read_hvsrpy(lines: list[str], source: str, options: TableOptions) -> Table:
-    start, found = next((n, one) for n, line in enumerate(lines, 1) if (one := _HEADER.match(line)))
+    start = next(number for number, line in enumerate(lines, 1) if _HEADER.match(line))
     header, rows = lines[start - 1].lower(), lines[start:]
     names = ["frequency [Hz]", "H/V"]
     if "1 std" in header:
@@ -39,17 +39,17 @@ def read_hvsrpy(lines: list[str], source: str, options: TableOptions) -> Table:
     elif "mean curve" in header:
         names += ["ln_sigma" if "lognormal" in header else "additive sigma"]
         count = header.count("hvsr curve") + 3
-        rows = _without_windows(rows, start, found[1][-1], count, source)
+        rows = _without_windows(rows, start, count, source)
     table = bare_table(rows, start, source, CURVE_TABLE, names, options)
     table.metadata |= _settings("\n".join(lines[:start]))
     return table
 
 
-def _without_windows(
-    rows: list[str], start: int, delimiter: str, count: int, source: str
-) -> list[str]:
+def _without_windows(rows: list[str], start: int, count: int, source: str) -> list[str]:
     """The frequency, the mean and its deviation. There may be thousands of columns between."""
     kept = []
+    first = next(filter(str.strip, rows), "")
+    delimiter = max(DELIMITERS, key=lambda mark: len(split(first, mark)) == count)
     for number, row in enumerate(rows, start + 1):
         cells = split(row, delimiter)
         if cells and len(cells) != count:

@@ -13,7 +13,7 @@ from jaxsoil.io.escaping import quoted
 from jaxsoil.io.formats.log_depths import GEOMETRY, is_open
 from jaxsoil.io.tables.extras import is_summary
 from jaxsoil.io.tables.headings import as_key
-from jaxsoil.io.tables.numerals import is_blank, is_number
+from jaxsoil.io.tables.numerals import is_number
 from jaxsoil.io.tables.table import Column, Table
 
 Logs = dict[str | None, list[int]]
@@ -121,6 +121,11 @@ def _doubt_one_log(table: Table, gaps: list[int]) -> None:
         return
 
 
+def counts_layers(column: Column) -> bool:
+    """Whether the column only numbers the rows, so that nothing is lost with it."""
+    return not column.known and list(column.cells) == [str(n + 1) for n in range(len(column.cells))]
+
+
 def _begins_anew(table: Table, row: int) -> bool:
     """Whether the row above is a half-space, or lies deeper."""
     given = [name for name in GEOMETRY if name in table]
@@ -154,12 +159,15 @@ def refuse_summary(table: Table, rows: np.ndarray, thickness: np.ndarray, vs: np
     above, last = thickness[:-1], thickness[-1]
     if len(vs) < 3 or not (np.all(vs > 0) and vs[:-1].min() < vs[-1] < vs[:-1].max()):
         return
-    others = [one.cells for one in table.columns if not one.known and one.name != "skip"]
-    is_named = any(is_summary(cells[rows[-1]]) for cells in others)
+    ends = [
+        [one.cells[row] for row in rows[[0, -2, -1]].tolist()]
+        for one in table.columns
+        if not one.known and one.name != "skip"
+    ]
+    is_named = any(is_summary(own) for _, _, own in ends)
     is_unnumbered = any(
-        cells[rows[-2]].isdigit() and (is_blank(cell := cells[rows[-1]]) or not cell[0].isdigit())
-        for cells in others
-        if cells[rows[0]] in ("0", "1")
+        first in ("0", "1") and before.isdigit() and not own[:1].isdigit()
+        for first, before, own in ends
     )
     top = np.diff(np.minimum(np.cumsum(np.append(0, above)), 30), append=30)
     means = [vs[:-1].mean(), above @ vs[:-1] / above.sum(), above.sum() / np.sum(above / vs[:-1])]

@@ -7,7 +7,7 @@ import numpy as np
 from jaxsoil.fields import DEFAULTS, WATER_DENSITY, poisson_from, vp_from
 from jaxsoil.io.formats.blow_counts import vs_from_blows
 from jaxsoil.io.formats.log_depths import read_thickness
-from jaxsoil.io.formats.log_rows import logs_in, refuse_summary
+from jaxsoil.io.formats.log_rows import counts_layers, logs_in, refuse_summary
 from jaxsoil.io.model import Layers, Model, build_model, require_si
 from jaxsoil.io.tables.extras import Expected
 from jaxsoil.io.tables.headings import recogniser
@@ -46,7 +46,7 @@ LOG_TABLE = Expected(
 )
 _DIMENSIONS = {"vs": "velocity", "vp": "velocity", "density": "density"}
 # A Q of 9999 is the usual way to write an elastic layer, and no mark of missing data.
-_MAY_BE_HUGE = ("q",)
+_LEAST_MARKS = {"q": (np.inf, np.inf), "vs": (np.inf,)}
 
 
 def models_from_table(table: Table, n_relation: str | None, wanted: str | None) -> list[Model]:
@@ -75,7 +75,7 @@ def _model(table: Table, n_relation: str | None, name: str | None) -> Model:
         vs[blank] = vs_from_blows(table, rows[blank], middle[blank], n_relation)
     elif geometry[0] == "thickness":
         refuse_summary(table, rows, thickness, vs)
-    table.note_unused([column for column in table.columns if column.name in used])
+    table.note_unused(one for one in table.columns if one.name in used or counts_layers(one))
     layers.notices += table.notices
     _complete(layers)
     return build_model(layers, name, metadata=table.metadata)
@@ -88,9 +88,7 @@ def _read_properties(table: Table, rows: np.ndarray, layers: Layers) -> Iterator
             continue
         yield name
         column, dimension = table.column(name), _DIMENSIONS.get(name, "fraction")
-        values = table.numbers(column)
-        if name not in _MAY_BE_HUGE or np.any(values < 0):
-            values = table.measured(column, np.inf if name in ("vs", *_MAY_BE_HUGE) else 999)
+        values = table.measured(column, *_LEAST_MARKS.get(name, (999,)))
         if name == "vs":
             _doubt_marks(table, values, rows)
         if not np.isnan(values).all():

@@ -3,8 +3,10 @@
 import re
 
 from jaxsoil.errors import InputError
+from jaxsoil.io.advice import advice
+from jaxsoil.io.escaping import quoted
 from jaxsoil.io.formats.curve_headings import CURVE_TABLE
-from jaxsoil.io.tables.headings import find_unit
+from jaxsoil.io.tables.headings import find_unit, parse_units
 from jaxsoil.io.tables.reading import TableOptions, bare_table
 from jaxsoil.io.tables.table import Table
 
@@ -29,7 +31,8 @@ def read_parkseis(lines: list[str], source: str, options: TableOptions) -> Table
         raise InputError(f"{source} is cut short: its picks have no >>End line")
     rows = [_DATA.sub("", line).lstrip() for line in lines[start + 1 : end]]
     labels = "\n".join(lines[:start] + lines[end + 1 :])
-    names = ["frequency [Hz]", f"phase velocity {_unit(labels, source)}"]
+    is_settled = "velocity" in parse_units(options.get("units"))
+    names = ["frequency [Hz]", f"phase velocity {_unit(labels, source, is_settled)}"]
     table = bare_table(rows, start + 1, source, CURVE_TABLE, names, options)
     if count and int(count) != len(table):
         table.note("count-differs", f"it declares {int(count)} picks, but holds {len(table)}")
@@ -37,10 +40,13 @@ def read_parkseis(lines: list[str], source: str, options: TableOptions) -> Table
     return table
 
 
-def _unit(labels: str, source: str) -> str:
+def _unit(labels: str, source: str, is_settled: bool) -> str:
     """The velocity's unit in brackets, from its label or from the unit of distance."""
     stated = _VELOCITY_UNIT.findall(labels) + [f"{one}/s" for one in _DISTANCE_UNIT.findall(labels)]
     units = list(dict.fromkeys(find_unit(one) or one for one in stated))
-    if len(units) > 1:
-        raise InputError(f"{source}: its labels give velocities in both {' and '.join(units[:2])}")
-    return f"[{units[0]}]" if units else ""
+    if len(units) > 1 and not is_settled:
+        raise InputError(
+            f"{source}: its labels give velocities in both {' and '.join(map(quoted, units[:2]))}; "
+            "correct one" + advice("units", ", or set the `units` option")
+        )
+    return f"[{units[0]}]" if len(units) == 1 else ""

@@ -3,7 +3,7 @@
 import csv
 import itertools
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from jaxsoil.errors import InputError
@@ -205,13 +205,17 @@ class Header(NamedTuple):
         return sum(heading.known for heading in self.headings)
 
 
-def find_header(grid: Grid, recognise: Recognise) -> Header:
+def find_header(
+    grid: Grid, recognise: Recognise, is_title: Callable[[list[Heading]], bool] | None = None
+) -> Header:
     """The line that names most known columns, or else the words right above the numbers."""
     rows = grid.rows
     first = _first_numeric(rows)
     width = max(len(row.cells) for row in rows[first or 0 :][:HEAD_ROWS])
     best, best_score, fitting = None, (0, False, False, 0), []
     for header in _candidates(grid, first, recognise):
+        if is_title and is_title(header.headings):
+            continue
         size, in_comment = len(header.headings), header.line in grid.comments
         between = rows[header.start : first or 0]
         fits = size == width and all(len(row.cells) == width for row in between)

@@ -3,10 +3,11 @@
 import bisect
 import dataclasses
 import re
+from collections.abc import Callable
 from typing import NamedTuple
 
 from jaxsoil.io.tables.cells import Grid, Header, Row, is_numeric, split
-from jaxsoil.io.tables.headings import Recognise, as_key
+from jaxsoil.io.tables.headings import Heading, Recognise, as_key
 from jaxsoil.io.tables.numerals import is_blank, is_number
 
 _TOTALS = ("total", "totals", "sum", "summe", "average", "mean", "合計", "平均")
@@ -27,12 +28,14 @@ class Expected:
 
     A table `of_numbers`, such as a curve or a log, has no row of words alone, and none that is
     named like a total. Its last row is kept as data if its label begins with one of `row_labels`.
+    `is_title` tells a title from a header of known words.
     `unheaded` is a pair of names: a last column of 0 and 1 without a heading takes the second, if
     the column before it has the first.
     """
 
     recognise: Recognise
     of_numbers: bool = False
+    is_title: Callable[[list[Heading]], bool] | None = None
     row_labels: tuple[str, ...] = ()
     unheaded: tuple[str, str] | None = None
 
@@ -64,7 +67,7 @@ def set_apart(rows: list[Row], grid: Grid, header: Header, expected: Expected) -
     repeats = [row.line for row in rows if row.cells in heads]
     rows = [row for row in rows if row.cells not in heads]
     skipped = [row.line for row in above if row.line != header.line]
-    first = next((row.cells for row in rows[:3] if is_numeric(row.cells)), rows and rows[0].cells)
+    first = max((row.cells for row in rows[:3]), key=is_numeric, default=[])
     while len(rows) > 1 and _is_remark(rows, first, grid.delimiter, expected):
         skipped.append(rows.pop().line)
     headlines = {}

@@ -10,14 +10,16 @@ _NINES = re.compile(r"9+(\.9+)?|999\.25")
 _HUGE = 1e30
 # A real 999 lies within this factor of one of its neighbours, or between the two.
 _NEAR = 1.5
-# In km/s.
-LEAST_LIKELY = 9.99
+# No surface wave is as fast as the first in km/s, or as the second in m/s.
+LEAST_LIKELY, LEAST_SURE = 9.99, 9999.0
 
 
-def sure_marks(values: np.ndarray, declared: Collection[float] = ()) -> np.ndarray:
-    """The declared marks, and runs of nines that are negative or larger than any measurement."""
-    beyond = (values < 0) | (values >= 9999)
-    is_huge = np.isfinite(values) & (np.abs(values) >= _HUGE)
+def sure_marks(
+    values: np.ndarray, declared: Collection[float] = (), least: float = LEAST_SURE
+) -> np.ndarray:
+    """The declared marks, and runs of nines that are negative or from `least` up."""
+    beyond = (values < 0) | (values >= least)
+    is_huge = beyond & np.isfinite(values) & (np.abs(values) >= _HUGE)
     return _among_nines(values, beyond) | is_huge | np.isin(values, list(declared))
 
 

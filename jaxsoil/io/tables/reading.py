@@ -1,6 +1,7 @@
 """The one reader of tables, as text or .xlsx. The caller says which columns it expects."""
 
 import itertools
+import re
 from collections.abc import Sequence
 from typing import TypedDict, Unpack
 
@@ -112,6 +113,9 @@ def bare_table(
 ) -> Table:
     """Rows that follow line `start` of a file whose format gives their first columns `names`."""
     table = table_from_text("\n" * start + "\n".join(lines), source, expected, **options)
+    # A program groups no thousands, so any comma in a cell is a decimal mark.
+    has_commas = any("," in cell for column in table.columns[:3] for cell in column.cells)
+    table.decimal = table.decimal or ("," if has_commas else ".")
     if options.get("columns"):
         return table
     if table.has_header or len(table.columns) < len(names):
@@ -135,12 +139,12 @@ def _build_table(grid: Grid, source: str, expected: Expected, options: TableOpti
     widest = max(len(row.cells) for row in grid.rows)
     limits.require_at_most(source, widest, limits.MAX_COLUMNS, "columns")
     limits.require_at_most(source, widest * len(grid.rows), limits.MAX_CELLS, "cells")
-    header = find_header(grid, expected.recognise)
+    header = find_header(grid, expected.recognise, expected.is_title)
     named = options.get("columns")
     below = [cell for row in grid.rows[header.start :][:2] for cell in row.cells]
     if named and not header.known and not any(map(is_number, below)):
         header = Header([], 0, 0)
-    if expected.of_numbers and not header.known:
+    if expected.of_numbers and header.known < 2:
         _require_numbers(grid, source)
     headings, rows, unit_rows = _with_unit_row(header.headings, grid.rows[header.start :])
     parts = set_apart(rows, grid, header, expected)
@@ -178,7 +182,7 @@ def _build_table(grid: Grid, source: str, expected: Expected, options: TableOpti
 
 
 def _require_numbers(grid: Grid, source: str) -> None:
-    if not any(is_number(cell) for row in grid.rows for cell in row.cells[:10]):
+    if not any(re.match(r"[+-]?\.?\d", cell) for row in grid.rows for cell in row.cells[:10]):
         begins = quoted((grid.delimiter or " ").join(grid.rows[0].cells))
         raise InputError(
             f"{source} is neither a table of numbers nor in a format that jaxsoil knows: "

@@ -12,7 +12,7 @@ from jaxsoil.errors import InputError, Notice
 from jaxsoil.io.advice import advice
 from jaxsoil.io.escaping import quoted, unescape_formula
 from jaxsoil.io.tables.headings import FACTORS, Heading, as_key, dimension_of, find_unit
-from jaxsoil.io.tables.no_data import likely_marks, sure_marks
+from jaxsoil.io.tables.no_data import LEAST_SURE, likely_marks, sure_marks
 from jaxsoil.io.tables.numerals import decimal_marks, is_blank, is_number, parse_numbers
 from jaxsoil.io.tables.statements import (
     IN_FEET,
@@ -207,16 +207,19 @@ class Table:
             self.note("units-differ", f"{said}, but {quoted(column.heading)} was read in {unit}")
         return FACTORS[dimension][unit]
 
-    def measured(self, name: str | Column, least_likely: float = np.inf) -> np.ndarray:
+    def measured(
+        self, name: str | Column, least_likely: float = np.inf, least_sure: float = LEAST_SURE
+    ) -> np.ndarray:
         """As `numbers`, with NaN and a notice for each mark of no data, such as -999.
 
-        From `least_likely` up, a run of nines is one too if it is far from its neighbours.
+        A run of nines is one from `least_sure` up, and from `least_likely` up if it is far from
+        its neighbours.
         """
         column = self.column(name)
         values = self.numbers(column)
         if self._declared is None:
             return values
-        marked = sure_marks(values, self._declared)
+        marked = sure_marks(values, self._declared, least_sure)
         marked |= likely_marks(np.where(marked, np.nan, values), least_likely)
         if marked.any():
             mark = f"{quoted(column.cells[int(np.argmax(marked))])} under {quoted(column.heading)}"
