@@ -64,6 +64,10 @@ class Description:
             return name_of(value)
         if kind.__module__.startswith("equinox.") and kind.__name__ == "_Missing":
             return "missing"
+        if kind.__module__.startswith("equinox.") and kind.__name__ == "_FlattenedData":
+            # An older Equinox's form, in which a bare object stands for what is missing.
+            wrapped = [field for field in value.wrapper_fields if type(field[1]) is not object]
+            return self._of((value.dynamic_field_names, value.static_fields, wrapped))
         if isinstance(value, eqx.Module):
             return self._of(jax.tree.flatten(value))
         self.is_own, self.has_foreign_value = False, True
