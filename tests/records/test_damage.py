@@ -14,6 +14,7 @@ from jaxsoil.records import Record, hv_ratio, read_record
 from jaxsoil.records.reading import read_channels
 from jaxsoil.records.record import read_records
 from jaxsoil.worker import isolated
+from tests.records import instruments
 from tests.records.samples import SAF, SAMPLES, layouts, rows, samples_of, traces_of
 from tests.records.synthetic import earthquake, write_knet, write_traces
 
@@ -145,6 +146,51 @@ def test_a_mangled_file_gives_our_error_or_a_curve(originals, kind, place, remov
         else:
             record = read_record(path)
         ratio = hv_ratio(record, window=2, points=16)
+    except InputError as error:
+        assert str(error)
+    else:
+        assert np.isfinite(ratio.geometric_mean).all()
+
+
+FIELD_FILES = {
+    "tromino": instruments.tromino(SAMPLES[:, :300]).encode(),
+    "cityshark": instruments.cityshark(SAMPLES[:, :300]).encode(),
+    "minishark": instruments.minishark(SAMPLES[:, :300]).encode(),
+    "peer": instruments.peer(SAMPLES[0, :300], "090").encode(),
+    "old peer": instruments.peer(SAMPLES[0, :300], "UP", old=True).encode(),
+    "time and value": instruments.time_and_value(SAMPLES[0, :300], rate=60).encode(),
+    "sac": instruments.sac(SAMPLES[0, :300], "N", ">", -1, scale=4, cmpinc=90, cmpaz=0),
+    "seg2": instruments.seg2(
+        [(f"REGISTRATION_DIRECTION {d}", x[:300]) for d, x in zip("YXZ", SAMPLES, strict=True)]
+    ),
+}
+WORDS = st.sampled_from([b"1e999", b"nan", b"0", b"1e-320", b"9" * 400, b"\xff" * 4, b"\n\n"])
+PIECES = (
+    WORDS | st.binary(max_size=6) | st.text("0123456789-.,;:e \t\n#[(", max_size=6).map(str.encode)
+)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("kind", FIELD_FILES)
+@settings(max_examples=100, derandomize=True, deadline=None, database=None)
+@given(
+    edits=st.lists(st.tuples(st.integers(0, 700), st.integers(0, 12), PIECES), max_size=3),
+    length=st.none() | st.integers(1, 3000),
+)
+def test_a_mangled_field_file_gives_our_error_or_a_curve(tmp_path_factory, kind, edits, length):
+    content, path = FIELD_FILES[kind], tmp_path_factory.getbasetemp() / "mangled_Z"
+    for place, removed, inserted in edits:
+        end = place + (len(inserted) if kind in ("sac", "seg2") else removed)
+        content = content[:place] + inserted + content[end:]
+    path.write_bytes(content[:length])
+    try:
+        record = read_record(path)
+        # One channel stands for any that the format keeps in other files.
+        channels = dict.fromkeys(
+            ("north", "east", "vertical"), next(iter(record.channels.values()))
+        )
+        ratio = hv_ratio(Record(kind, channels | record.channels), window=2, points=16)
     except InputError as error:
         assert str(error)
     else:

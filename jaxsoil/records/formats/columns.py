@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from jaxsoil.errors import InputError
+from jaxsoil.io.tables.numerals import is_number
 from jaxsoil.io.tables.table import Table
 from jaxsoil.records.channel import Channel, Piece, component_of, join_pieces
 from jaxsoil.records.directions import by_last_letter, doubting_order
@@ -16,6 +17,7 @@ FEWEST_SAMPLES = 64
 # A bare first column that rises more slowly may count the rows, or be in milliseconds.
 SLOWEST_BARE_RATE = 9.99
 _TIME = re.compile(r"t|time(stamp)?|date_?time|utc|sec(ond)?s?|zeit|temps|時間|時刻")
+_NOT_SECONDS = re.compile(r"f\b|f_|freq|period|depth|dist|min|h(ou)?r|day|m(illi)?s", re.I)
 _RATE = re.compile(r"(sampl(e|ing)_)?rate(_hz)?|samp(ling)?_freq(uency)?(_hz)?|fs|sps")
 _RATE_IN_TITLE = re.compile(r"sampl(?:e|ing) (?:rate|frequency) ?(?:\(hz\))? ?[:=](.*)", re.I)
 _NO_RATE = (
@@ -92,14 +94,15 @@ def _first_name(rows: Rows, names: list[str], stated: float | None) -> str:
     try:
         values = rows.numbers(0)
     except InputError:
+        if stated is None and is_number(first.cells[len(first.cells) // 2]):
+            raise
         return names[0]
     values = values[np.isfinite(values)]
     if len(values) < 2 or values[-1] <= values[0] or np.mean(np.diff(values) < 0) > 0.01:
         return names[0]
     pace = (len(values) - 1) / (values[-1] - values[0])
-    is_bare = not rows.table.has_header or first.heading.isdigit()
-    in_time = first.unit in ("s", "ms") or re.match(r"(?i)t(ime|iempo|empo)?(\b|_)", first.heading)
-    if (pace >= SLOWEST_BARE_RATE or _in_milliseconds(rows, 0)) and (is_bare or in_time):
+    in_seconds = pace >= SLOWEST_BARE_RATE and not _NOT_SECONDS.match(first.heading)
+    if (in_seconds and first.unit in (None, "s")) or _in_milliseconds(rows, 0):
         return "time"
     if stated is None:
         raise InputError(

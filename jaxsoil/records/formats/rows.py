@@ -21,7 +21,7 @@ HEAD_BYTES = 32_000
 _MOTION_UNIT = re.compile(r"[nucm]?m(/s2?)?|(in|ft)/s2?|[um]?g|count|[um]?volt")
 _SPELLINGS = {"gal": "cm/s2", "kine": "cm/s", "counts": "count", "volts": "volt", "mv": "mvolt"}
 _WORD = re.compile(r'[^\s,;|"]+')
-_NUMBERS = re.compile(r"""[\s,;|"']*+[+\u2212-]?\.?\d[\s\d,;|"'.eE+\u2212-]*""")
+_NUMBER = re.compile(r"'?[+\u2212-]?\.?\d[\d.e+-]*|nan", re.IGNORECASE)
 
 
 class Rows(NamedTuple):
@@ -72,7 +72,12 @@ def open_text(path: Path) -> TextIO:
 def header_lines(text: str) -> list[str]:
     """The lines above the first row of numbers."""
     lines = text[:HEAD_BYTES].replace("\ufeff", "").split("\n")
-    return list(itertools.takewhile(lambda line: not _NUMBERS.fullmatch(line), lines))
+    return list(itertools.takewhile(_is_words, lines))
+
+
+def _is_words(line: str) -> bool:
+    numeric = [_NUMBER.fullmatch(word) is not None for word in words_of(line)]
+    return not (numeric and numeric[0] and 2 * sum(numeric) > len(numeric))
 
 
 def words_of(line: str) -> list[str]:
