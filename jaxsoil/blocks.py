@@ -12,6 +12,7 @@ import numpy as np
 
 from jaxsoil.checks import is_traced
 from jaxsoil.fields import FIELDS
+from jaxsoil.limits import LAYERS
 from jaxsoil.plausible import USUAL
 
 NAMES = ("thickness", "vs", "density", "q", "q_exponent")
@@ -51,7 +52,7 @@ def packed(fields: dict[str, Any]) -> Block | None:
     vs = fields["vs"]
     if type(vs) not in (np.ndarray, list, tuple):
         vs = _as_array(vs)
-    if vs is None or (type(vs) is np.ndarray and vs.ndim != 1) or not len(vs):
+    if vs is None or (type(vs) is np.ndarray and vs.ndim != 1) or not 0 < len(vs) <= LAYERS:
         return None
     materials, data, seen, is_usual = len(vs), b"", {}, True
     for name, values in fields.items():

@@ -9,6 +9,7 @@ import numpy as np
 from jax.core import Tracer
 
 from jaxsoil.errors import InputError
+from jaxsoil.limits import FREQUENCIES, require_size
 
 _PLAIN = frozenset({np.ndarray, np.float64, float, int, type(None)})
 
@@ -73,9 +74,11 @@ def _least_if_finite(values: Any) -> float:
     return values.item(values.argmin()) if values.item(values.argmax()) < math.inf else math.nan
 
 
-def require_count(name: str, value: Any, least: int) -> int:
+def require_count(name: str, value: Any, least: int, limit: int | None = None) -> int:
     if not isinstance(value, int | np.integer) or isinstance(value, bool) or value < least:
         raise InputError(f"{name} must be a whole number from {least}, not {value!r:.60}")
+    if limit is not None:
+        require_size(name, value, limit)
     return int(value)
 
 
@@ -84,5 +87,6 @@ def as_frequencies(values: Any, allow_zero: bool = False) -> Any:
     frequency = as_numbers("frequency", values)
     if frequency.ndim > 1 or frequency.size == 0:
         raise InputError(f"frequency must be a list of numbers, not of shape {frequency.shape}")
+    require_size("the number of frequencies", frequency.size, FREQUENCIES)
     (require_non_negative if allow_zero else require_positive)("frequency", frequency)
     return frequency.reshape(-1)

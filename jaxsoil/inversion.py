@@ -15,7 +15,7 @@ from jaxsoil.compilation import QUICK_OPTIONS, SOLVER_OPTIONS, outside_transform
 from jaxsoil.errors import InputError
 from jaxsoil.fields import nonzero_vs
 from jaxsoil.misfits import is_base
-from jaxsoil.problem import AwaitedProblem, Problem
+from jaxsoil.problem import AwaitedProblem, Problem, sizes_of
 from jaxsoil.profile import Profile
 from jaxsoil.pytrees import with_fields
 from jaxsoil.solvers.base import Solver, Status, sum_of_squares
@@ -137,6 +137,7 @@ def invert(
     solver, is_default = (default_solver(problem), True) if solver is None else (solver, False)
     if not isinstance(solver, Solver):
         raise InputError(f"solver must be an instance such as Marquardt(), not {solver!r:.60}")
+    solver._require_room(*sizes_of(problem))
     if start is not None:
         start = as_numbers("start", start)
         dimensions = (1, 2) if solver.takes_population else (1,)

@@ -107,7 +107,7 @@ def _is_all_thin(thickness: np.ndarray, vs: np.ndarray | None) -> np.ndarray:
     """One thin layer is common, but only a pavement has no other."""
     is_thick = (thickness >= USUAL["thickness"].least) & np.isfinite(thickness)
     is_thin = ~is_thick.any(axis=-1, keepdims=True)
-    if vs is None:
+    if vs is None or not vs.size:
         return is_thin
     return is_thin & ~(vs[..., :1] > np.maximum(vs[..., -1:], _PAVEMENT_VS))
 

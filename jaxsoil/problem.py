@@ -12,6 +12,7 @@ from jaxsoil import misfits
 from jaxsoil.checks import is_traced
 from jaxsoil.data import Data, latents_of, padded_to
 from jaxsoil.errors import InputError
+from jaxsoil.limits import DATA, require_size
 from jaxsoil.observable import Observable
 from jaxsoil.parameters.latent import Latent
 from jaxsoil.parameters.layered import Parameters
@@ -76,6 +77,7 @@ class Problem(Objective):
             raise InputError("decode must return a Profile, for the Latent that gives the ground")
         if not terms or not all(isinstance(term, Data) for term in terms):
             raise InputError("a Problem needs a list of one or more Data")
+        require_size("the number of Data", len(terms), DATA)
         self.parameters, self._offsets = _with_unknowns_of(terms, with_added(parameters))
         if self.parameters.size == 0:
             raise InputError("nothing is free: give bounds for at least one field")
@@ -195,6 +197,12 @@ class Problem(Objective):
     def _regularisation(self, x: Vector, profile: Any) -> Array:
         penalties = [jnp.ravel(penalty(profile)) for penalty in self.penalties]
         return jnp.concatenate([self.parameters.prior_residuals(x), *penalties]).astype(x.dtype)
+
+
+def sizes_of(problem: Problem) -> tuple[int, int]:
+    """The number of unknowns, and about that of residuals: one for each point and each prior."""
+    unknowns = problem.parameters.size
+    return unknowns, unknowns + sum(term.observed.size for term in problem.data)
 
 
 class AwaitedProblem(Problem):

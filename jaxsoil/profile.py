@@ -24,6 +24,7 @@ from jaxsoil.fields import (
     water_thickness,
 )
 from jaxsoil.lean import LeanModule
+from jaxsoil.limits import LAYERS, require_size
 from jaxsoil.plausible import told_by_layer, warn_caller
 
 # An ordinary ground has this attribute, a `Block`, until its fields are first wanted.
@@ -371,6 +372,7 @@ def _broadcast(fields: dict[str, Any]) -> dict[str, Any]:
     materials = vs.shape[-1] if vs.ndim else 1
     if materials == 0:
         raise InputError("vs is empty: a profile needs at least the half-space")
+    require_size("the number of layers", materials - 1, LAYERS)
     lengths = dict.fromkeys(fields, materials) | {"thickness": materials - 1}
     for name, values in fields.items():
         if values.ndim and values.shape[-1] != lengths[name]:

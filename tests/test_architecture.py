@@ -15,8 +15,8 @@ from jaxsoil.methods.registry import KINDS, METHODS
 PACKAGE = Path(jaxsoil.__file__).parent
 # From the bottom up: a part imports only itself and the parts before it.
 PARTS = """
-    fields errors plausible checks programs compilation pytrees wide lean blocks profile worker
-    physics solvers observable wrapped parameters misfits covariance data problem penalties
+    fields errors limits plausible checks programs compilation pytrees wide lean blocks profile
+    worker physics solvers observable wrapped parameters misfits covariance data problem penalties
     inversion reach testing uncertainty parallel io records documents methods automatic shaker
     report survey site batch cli __main__
 """.split()  # noqa: SIM905
@@ -63,7 +63,7 @@ def test_no_imports_run_in_a_circle():
 
 def test_solvers_know_no_soil():
     used = {part(b) for a, b in EDGES if part(a) == "solvers"}
-    assert used <= {"solvers", "errors", "checks", "compilation", "pytrees", "wide"}
+    assert used <= {"solvers", "errors", "limits", "checks", "compilation", "pytrees", "wide"}
 
 
 def test_tables_know_no_soil():

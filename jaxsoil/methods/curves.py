@@ -27,6 +27,7 @@ DEFAULT_RATIO_SIGMA = "20%"
 _LEAST_CYCLES = 0.01
 # Picks of unknown mode are fitted with modes 0 to 3, which a rough count may put this high.
 _HIGHEST_TOLD = 5
+_ROUGH_LAYERS = 256
 
 
 class Measurement(NamedTuple):
@@ -202,7 +203,8 @@ def _within_modes(
 def _rough_modes(fundamental: Curve, picks: Curve) -> np.ndarray:
     """The half cycles of an S wave above where it turns, in ground read off mode 0."""
     wavelength = fundamental.value / fundamental.frequency
-    order = np.argsort(wavelength)
+    # The work goes as these times the picks, and a few hundred are as good as more.
+    order = np.argsort(wavelength)[:: -(-wavelength.size // _ROUGH_LAYERS)]
     thickness, vs = np.diff(wavelength[order], prepend=0) / 2.5, 1.08 * fundamental.value[order]
     vertical = np.sqrt(np.clip(vs**-2 - picks.value[:, None] ** -2, 0, None))
     return 2 * picks.frequency * (vertical @ thickness)

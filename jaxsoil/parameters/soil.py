@@ -13,6 +13,7 @@ from jaxtyping import Array
 from jaxsoil.checks import require_count, require_positive
 from jaxsoil.errors import InputError, require_choice
 from jaxsoil.fields import NAMES, nonzero_vs, vp_from
+from jaxsoil.limits import WAVE_LAYERS
 from jaxsoil.observable import Limits
 from jaxsoil.parameters.bounds import SATURATED_VP, Free
 from jaxsoil.parameters.layered import Parameters
@@ -213,7 +214,7 @@ def thin_layers(depth: float, surface: float, materials: int | None) -> tuple[di
     if materials is None:
         # Two counts only, so that a batch of sites compiles few programs.
         materials = MATERIALS[int(span > 6)]
-    spacing = span / (require_count("materials", materials, 2) - 0.5)
+    spacing = span / (require_count("materials", materials, 2, WAVE_LAYERS) - 0.5)
     thickness = np.diff(surface * np.exp(spacing * np.arange(materials)))
     vs = np.minimum(np.exp(_trend(_middles(thickness))), VS_RANGE[1])
     spread = float(np.clip(0.7 * spacing, *THICKNESS_SPREAD))

@@ -23,10 +23,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from jaxsoil.errors import InputError
+from jaxsoil.limits import SHAKER_NODES, SHAKER_WEIGHTS, require_size
 
 LOADS = ("line", "point", "disc")
-MAX_NODES = 2**17
 MERGED_NODES = 64
 
 # Forward waves have poles about k / 2Q below the real axis. Backward waves have theirs above it:
@@ -88,18 +87,20 @@ def build_rule(
     Raises
     ------
     InputError
-        If a frequency would need more than MAX_NODES nodes.
+        If it would need more nodes, or weights in all, than the limit.
     """
     path = _Path(2 * np.pi * np.asarray(frequency, float)[:, None], geometry, envelope, tolerance)
     ends = path.count(np.hstack([path.first, path.last]))[0]
     span = ends[:, 1:] - ends[:, :1]
-    if not span.max() <= MAX_NODES:
-        raise InputError(
-            f"the wavenumber integral would need {span.max():.3g} nodes a frequency, and the limit "
-            f"is {MAX_NODES}: lower q_max ({envelope.q_max:g}), raise vs_min ({envelope.vs_min:g} "
-            "m/s), or use lower frequencies or offsets that are nearer but clear of the load's edge"
-        )
+    advice = (
+        f": lower q_max (the greatest Q, {envelope.q_max:g}), raise vs_min (the least Vs, "
+        f"{envelope.vs_min:g} m/s), or use fewer or lower frequencies, or offsets that are nearer "
+        "but clear of the load's edge"
+    )
+    require_size("the number of the wavenumber integral's nodes", span.max(), SHAKER_NODES, advice)
     nodes = _bucket(span.max())
+    size = len(span) * len(geometry.offsets) * nodes
+    require_size("a shaker's frequencies x offsets x nodes", size, SHAKER_WEIGHTS, advice)
     step = span / (nodes - 1)
     x = path.position(ends[:, :1] + step * np.arange(-MERGED_NODES, nodes))
     lift, slope = path.lift(x)

@@ -18,6 +18,7 @@ from jaxtyping import Array, Float, Int
 
 from jaxsoil.checks import is_traced, require, require_positive
 from jaxsoil.errors import InputError
+from jaxsoil.limits import SMOOTHING_WEIGHTS, require_size
 
 POINTS_PER_DECADE = 320
 # Past its third zero the window holds about 1e-4 of its weight.
@@ -59,6 +60,8 @@ class Smoother(eqx.Module):
         grid = np.linspace(low, high, _whole_blocks((high - low) * density))
         first = np.searchsorted(grid, centres[:, 0] - reach)
         span = _whole_blocks(int(np.max(np.searchsorted(grid, centres[:, -1] + reach) - first)))
+        size, advice = centres.size * span, ": use fewer frequencies, or a greater bandwidth"
+        require_size("the number of the smoothing's weights", size, SMOOTHING_WEIGHTS, advice)
         self.span_starts = np.minimum(first, grid.size - span)
         spans = grid[self.span_starts[:, None] + np.arange(span), None]
         distance = spans - centres[:, None]

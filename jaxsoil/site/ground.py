@@ -10,6 +10,7 @@ from jaxsoil.errors import InputError, within
 from jaxsoil.fields import COMPRESSION, DEFAULTS, FIELDS, POISSON_RANGE
 from jaxsoil.io.advice import offering
 from jaxsoil.io.provenance import Provenance
+from jaxsoil.limits import SITE_UNKNOWNS, require_size
 from jaxsoil.methods.kind import Start, Term
 from jaxsoil.methods.registry import KINDS, derive_start
 from jaxsoil.parameters.layered import Parameters
@@ -23,7 +24,6 @@ from jaxsoil.site.settings import PenaltiesSection, SiteFile
 
 Freedom = dict[str, Any]
 
-MAX_UNKNOWNS = 1000
 GEOMETRY = ("vs", "thickness")
 _USUAL_FREEDOM = {
     "vs": {"factor": 2},
@@ -264,8 +264,7 @@ def _parameters(
     )
     if parameters.size == 0:
         raise InputError("nothing is free: give bounds for at least one field")
-    if parameters.size > MAX_UNKNOWNS:
-        raise InputError(f"{parameters.size} values are free, but the limit is {MAX_UNKNOWNS}")
+    require_size("the number of free values", parameters.size, SITE_UNKNOWNS, ": use fewer layers")
     return parameters
 
 

@@ -12,13 +12,15 @@ import jaxsoil
 from jaxsoil import __version__
 from jaxsoil.documents import plain
 from jaxsoil.errors import InputError, Notice, within
+from jaxsoil.inversion import default_solver
 from jaxsoil.io.limits import require_at_most
 from jaxsoil.io.provenance import Provenance
 from jaxsoil.io.text import PathLike, source_name
 from jaxsoil.io.validation import shown, suggestion
+from jaxsoil.limits import SITE_COUNT, SITE_CURVES, require_size
 from jaxsoil.methods.kind import Term
 from jaxsoil.methods.registry import KINDS, read_terms
-from jaxsoil.problem import Problem
+from jaxsoil.problem import Problem, sizes_of
 from jaxsoil.site.ground import site_ground, site_penalties
 from jaxsoil.site.readings import Place, Reading, flagged, reading_of, suspects
 from jaxsoil.site.settings import (
@@ -31,11 +33,7 @@ from jaxsoil.site.settings import (
 )
 from jaxsoil.solvers.base import Solver
 
-# Each curve adds to the time that compiling takes.
-MAX_TERMS = 64
-
 _LEARNING_RATE = 0.01
-_LARGEST_COUNT = 1_000_000
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -165,9 +163,9 @@ def load_site(
     for number, data in enumerate(settings.data, 1):
         with within(entry(number)):
             terms += read_terms(data, number, provenance)
-        require_at_most(source_name(path), len(terms), MAX_TERMS, "curves to fit")
+        require_at_most(source_name(path), len(terms), SITE_CURVES, "curves to fit")
     with within(source_name(path)), within("search"):
-        named_solver(settings.search)
+        solver = named_solver(settings.search)
     readings: list[Reading] = []
     for flags, evidence in suspects(terms, settings.search.screen is not False):
         fitted = flagged(terms, flags)
@@ -182,6 +180,8 @@ def load_site(
             readings.append(
                 reading_of(fitted, flags, ground, penalties)._replace(evidence=evidence)
             )
+            for problem in readings[-1].problems:
+                (solver or default_solver(problem))._require_room(*sizes_of(problem))
     written = _as_written(settings)
     # The default solver is written either way, but gives another answer if it was named.
     named = settings.search.solver == "global" and "solver" in settings.search.model_fields_set
@@ -252,7 +252,8 @@ def _like_default(key: str, value: Any, usual: dict[str, Any]) -> Any:
     if isinstance(value, int | float):
         if type(default) is float and not isinstance(value, bool) and 0 <= value < 1e300:
             return float(value)
-        if type(default) is not float and type(value) is type(default) and value <= _LARGEST_COUNT:
+        if type(default) is not float and type(value) is type(default):
+            require_size(f"options.{key}", value, SITE_COUNT)
             return value
     example = list(default) if isinstance(default, tuple) else default
     raise InputError(f"options.{key} cannot be {shown(value)}; its default is {shown(example)}")

@@ -15,6 +15,7 @@ from jaxsoil.io.limits import MAX_LAYERS
 from jaxsoil.io.provenance import Provenance
 from jaxsoil.io.text import PathLike, located, read_text, source_name
 from jaxsoil.io.validation import Section, must_be, read_toml, shown, suggestion, validated
+from jaxsoil.limits import SITE_COUNT
 from jaxsoil.methods import values
 from jaxsoil.methods.registry import PATH_KEYS, DataEntry
 from jaxsoil.methods.values import (
@@ -164,7 +165,7 @@ class SearchSection(Section):
     prior: Prior = key("Whether a prior, of soil or about a log, shapes the answer; on by default.")
     seed: int = key("Seed of the random search; by default 0.", 0, ge=0, lt=2**32)
     solver: one_of(SOLVERS) = key("By default global. Naming one gives the best fit.", "global")  # pyright: ignore[reportInvalidTypeForm]
-    max_steps: Annotated[int, Field(ge=1, le=1_000_000)] | None = None
+    max_steps: Annotated[int, Field(ge=1, le=SITE_COUNT)] | None = None
     options: dict[str, Any] = Field(default_factory=dict)
     scale: Literal["log", "linear"] = "log"
     uncertainty: bool = key("Whether to estimate 90% intervals; on by default.", True)

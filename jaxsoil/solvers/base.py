@@ -12,6 +12,7 @@ from jaxtyping import Array, PRNGKeyArray, PyTree
 
 from jaxsoil.checks import is_traced, require_count
 from jaxsoil.errors import InputError
+from jaxsoil.limits import STEPS, require_size
 
 
 class Status(enum.IntEnum):
@@ -291,6 +292,7 @@ class Solver(eqx.Module):
 
     status_at_limit: ClassVar[Status] = Status.STEP_LIMIT
     takes_population: ClassVar[bool] = False
+    _holds_jacobian: ClassVar[bool] = False
 
     @abc.abstractmethod
     def init(self, objective: Objective, start: Array, key: PRNGKeyArray) -> State:
@@ -348,9 +350,15 @@ class Solver(eqx.Module):
         return None
 
     def __check_init__(self) -> None:
-        self.require_count("max_steps", 1)
+        self.require_count("max_steps", 1, STEPS)
 
-    def require_count(self, name: str, least: int) -> None:
+    def _require_room(self, unknowns: int, residuals: int) -> None:
+        """Refuses a problem for which one of the solver's arrays would be too large."""
+        require_size("steps x unknowns", self.max_steps * unknowns)
+        if self._holds_jacobian:
+            require_size("unknowns x (points + unknowns)", unknowns * residuals)
+
+    def require_count(self, name: str, least: int, limit: int | None = None) -> None:
         """Check that a setting is a whole number. For a subclass's `__check_init__`.
 
         Parameters
@@ -359,13 +367,15 @@ class Solver(eqx.Module):
             The name of the setting.
         least : int
             Its least allowed value.
+        limit : int, optional
+            Its greatest, if it has one.
 
         Raises
         ------
         InputError
-            If the setting is not a whole number, or is too small.
+            If the setting is not a whole number, or is too small or too large.
         """
-        require_count(f"{type(self).__name__}: {name}", getattr(self, name), least)
+        require_count(f"{type(self).__name__}: {name}", getattr(self, name), least, limit)
 
     def require_between(self, name: str, least: float, most: float) -> None:
         """Check that a setting lies in a range, unless JAX is tracing it. For `__check_init__`.

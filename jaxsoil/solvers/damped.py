@@ -1,7 +1,7 @@
 """What the Gauss-Newton family shares: retry a linearised step, more cautious each time."""
 
 import abc
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import equinox as eqx
 import jax
@@ -63,6 +63,8 @@ class DampedSolver(Solver):
     tolerance: eqx.AbstractVar[float]
     target: eqx.AbstractVar[float]
     max_trials: eqx.AbstractVar[int]
+
+    _holds_jacobian: ClassVar[bool] = True
 
     @abc.abstractmethod
     def first_caution(self) -> float:

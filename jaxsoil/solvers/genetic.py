@@ -9,9 +9,14 @@ from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from jaxsoil.checks import as_numbers, require
 from jaxsoil.errors import InputError
+from jaxsoil.limits import GROUNDS, STEPS, require_size
 from jaxsoil.solvers.base import Objective, Solver, State, Status, status_of, sum_of_squares
 
 Genes = Int[Array, "individual unknown bit"]
+
+
+# Up to this many, each parent is drawn by a random number for every individual.
+_SMALL_POPULATION = 256
 
 
 class _Generation(NamedTuple):
@@ -83,8 +88,8 @@ class Genetic(Solver):
         return self.generations
 
     def __check_init__(self) -> None:
-        self.require_count("generations", 1)
-        self.require_count("population", 2)
+        self.require_count("generations", 1, STEPS)
+        self.require_count("population", 2, GROUNDS)
         self.require_count("bits", 1)
         self.require_between("bits", 1, 24)
         self.require_between("crossover", 0, 1)
@@ -92,6 +97,11 @@ class Genetic(Solver):
         if chances.shape != (2,):
             raise InputError(f"Genetic: mutation must be two chances, not {self.mutation!r}")
         require("Genetic: mutation", chances, lambda c: (c >= 0) & (c <= 1), "from 0 to 1")
+
+    def _require_room(self, unknowns: int, residuals: int) -> None:
+        super()._require_room(unknowns, residuals)
+        require_size("population x (points + unknowns)", self.population * residuals)
+        require_size("population x unknowns x bits", self.population * unknowns * self.bits)
 
     def init(self, objective: Objective, start: Array, key: PRNGKeyArray) -> State:
         key, birth = jax.random.split(key)
@@ -116,12 +126,12 @@ class Genetic(Solver):
         pairs, length = self.population // 2, strings.shape[1]
         log_fitness = -jnp.log(jnp.maximum(costs, jnp.finfo(costs.dtype).tiny))
         log_fitness = jnp.where(jnp.isfinite(costs).any(), log_fitness, 0)
-        parents = jax.random.categorical(selection, log_fitness, shape=(2, pairs))
+        parents = _drawn(selection, log_fitness, (2, pairs))
         crossing = jax.random.bernoulli(pairing, self.crossover, (pairs, 1))
         cut = jax.random.randint(cutting, (pairs, 1), 1, max(length, 2))
         swapped = crossing & (jnp.arange(length) >= cut)
         children = jnp.where(swapped, strings[parents[::-1]], strings[parents])
-        rank = jnp.sum(costs[:, None] > costs, axis=1) / (self.population - 1)
+        rank = jnp.searchsorted(jnp.sort(costs), costs, method="sort") / (self.population - 1)
         chance = self.mutation[0] + (self.mutation[1] - self.mutation[0]) * rank[parents]
         children ^= jax.random.bernoulli(mutating, chance[..., None], children.shape)
         elite = strings[jnp.argmin(costs)][None]
@@ -145,3 +155,10 @@ class Genetic(Solver):
         best = jnp.argmin(costs)
         generation = _Generation(genes, vectors, costs, key)
         return State(vectors[best], residuals[best], status_of(), generation)
+
+
+def _drawn(key: PRNGKeyArray, log_fitness: Array, shape: tuple[int, int]) -> Array:
+    """Parents by their fitness. `categorical` costs the square of the population."""
+    if log_fitness.size <= _SMALL_POPULATION:
+        return jax.random.categorical(key, log_fitness, shape=shape)
+    return jax.random.choice(key, log_fitness.size, shape, p=jax.nn.softmax(log_fitness))

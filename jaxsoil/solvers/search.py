@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, PRNGKeyArray
 
+from jaxsoil.limits import GROUNDS, INNER_STEPS, SAMPLES, require_size
 from jaxsoil.solvers.base import (
     Objective,
     Solver,
@@ -93,13 +94,20 @@ class GlobalSearch(Solver):
     status_at_limit: ClassVar[Status] = Status.FINISHED
 
     def __check_init__(self) -> None:
-        for name in ("starts", "width", "round_steps"):
-            self.require_count(name, 1)
-        self.require_count("samples", 0)
+        for name in ("starts", "width"):
+            self.require_count(name, 1, GROUNDS)
+        self.require_count("samples", 0, SAMPLES)
         self.require_count("agreement", 0)
-        self.require_count("widening_steps", 0)
+        self.require_count("round_steps", 1, INNER_STEPS)
+        self.require_count("widening_steps", 0, INNER_STEPS)
         self.require_between("reach", 0, 1)
         self.require_between("tolerance", 0, 1)
+
+    def _require_room(self, unknowns: int, residuals: int) -> None:
+        super()._require_room(unknowns, residuals)
+        jacobians = self._whole_groups(self.starts) * unknowns * residuals
+        require_size("starts x unknowns x (points + unknowns)", jacobians)
+        require_size("samples x (points + unknowns)", self.samples * residuals)
 
     def init(self, objective: Objective, start: Array, key: PRNGKeyArray) -> State:
         count = self._whole_groups(self.starts)

@@ -1,12 +1,13 @@
 """Successive linear programming, and the modified form of Sawada, Tsujihara, Hirao and Yamamoto."""
 
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, PRNGKeyArray, PyTree
 
+from jaxsoil.limits import INNER_STEPS
 from jaxsoil.solvers.base import Objective, Solver, State, Status, status_of, sum_of_squares
 from jaxsoil.solvers.stationary import is_best, is_minimum
 
@@ -31,6 +32,8 @@ class _SignSolver(Solver):
     move_limit: float = 0.05
     target: float | None = None
     tolerance: float = 1e-4
+
+    _holds_jacobian: ClassVar[bool] = True
 
     def __check_init__(self) -> None:
         self.require_between("move_limit", 1e-9, 0.9)
@@ -160,7 +163,7 @@ class ModifiedSLP(_SignSolver):
     inner_steps: int = eqx.field(default=100, static=True)
 
     def __check_init__(self) -> None:
-        self.require_count("inner_steps", 1)
+        self.require_count("inner_steps", 1, INNER_STEPS)
 
     def step(self, objective: Objective, state: State) -> State:
         switched = state.inner.oscillations > 0

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from jaxsoil.io.writing import csv_text, write_together
+from jaxsoil.limits import FREQUENCIES, require_size
 from jaxsoil.methods.borehole.observables import SHTransfer
 from jaxsoil.profile import Profile
 from jaxsoil.records.record import Record
@@ -152,6 +153,7 @@ def synthetic_record(
     Record
         A record with a north channel alone.
     """
+    require_size("seconds x rate", seconds * rate, 2 * FREQUENCIES)
     count = round(seconds * rate)
     frequency = np.fft.rfftfreq(count, 1 / rate)
     transfer = np.asarray(SHTransfer(frequency, depth, "incident")(profile))

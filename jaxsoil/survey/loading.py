@@ -16,6 +16,7 @@ from jaxsoil.io.paths import matching
 from jaxsoil.io.tables.reading import read_table
 from jaxsoil.io.text import source_name
 from jaxsoil.io.validation import must_be, read_toml, validated
+from jaxsoil.limits import SURVEY_LAYERS, SURVEY_SITES
 from jaxsoil.observable import require_dry
 from jaxsoil.plausible import implausible
 from jaxsoil.profile import Profile
@@ -23,7 +24,7 @@ from jaxsoil.records.record import read_record
 from jaxsoil.records.scales import SacScale, ScaleUse, scale_doubts
 from jaxsoil.records.spectra import check_band
 from jaxsoil.records.welch import welch_frequencies, welch_spectrum
-from jaxsoil.survey.problems import MAX_LAYERS, MAX_SITES, SurveySite
+from jaxsoil.survey.problems import SurveySite
 
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False, strict=True)]
 Finite = Annotated[float, Field(allow_inf_nan=False, strict=True)]
@@ -251,9 +252,11 @@ def _with_keys(message: str) -> str:
 
 
 def _named(settings: SurveyFile, source: str) -> dict[str, SiteEntry]:
-    if not 2 <= len(settings.site) <= MAX_SITES:
+    if not 2 <= len(settings.site) <= SURVEY_SITES:
         count = len(settings.site)
-        raise InputError(f"{source} has {count} [[site]] entries; a survey needs 2 to {MAX_SITES}")
+        raise InputError(
+            f"{source} has {count} [[site]] entries; a survey needs 2 to {SURVEY_SITES}"
+        )
     check_band(f"{source}: band", settings.band)
     welch_frequencies(settings.segment, settings.band)
     names = [entry.name or _beside(Path(), entry.record[0]).stem for entry in settings.site]
@@ -340,8 +343,8 @@ def _on_base(
         elif log.last_thickness is not None:
             message = f"{name}: the log's last row, {log.last_thickness:g} m thick, is the base."
             notices.append(Notice("half-space-assumed", message))
-    if rows > MAX_LAYERS:
-        raise InputError(f"its log has {rows} layers above the base; the limit is {MAX_LAYERS}")
+    if rows > SURVEY_LAYERS:
+        raise InputError(f"its log has {rows} layers above the base; the limit is {SURVEY_LAYERS}")
     if rows == 0:
         message = f"{name}: the base is at the surface, so the site is held fixed as a reference."
         notices.append(Notice("outcrop", message))

@@ -16,6 +16,7 @@ from jaxtyping import Array
 from jaxsoil.checks import as_numbers, require, require_positive
 from jaxsoil.data import Data
 from jaxsoil.errors import InputError, require_choice
+from jaxsoil.limits import SURVEY_FREQUENCIES, SURVEY_LAYERS, SURVEY_SITES, require_size
 from jaxsoil.methods.borehole.observables import Amplification, SHTransfer
 from jaxsoil.observable import require_dry
 from jaxsoil.parameters.bounds import Free
@@ -29,7 +30,6 @@ Level = Literal["depth", "elevation"]
 # The scatter of ln amplitude times the root of the number of half-overlapping segments.
 SEGMENT_SCATTER = 0.7
 BOUND_FACTOR = 3.0
-MAX_SITES, MAX_LAYERS, MAX_FREQUENCIES = 5000, 60, 2000
 
 
 @dataclass(frozen=True, eq=False)
@@ -239,13 +239,15 @@ def sigmas(sites: Sequence[SurveySite], source_scatter: float) -> np.ndarray:
 def check_sites(sites: Sequence[SurveySite], prior: float, source_scatter: float) -> None:
     require_positive("prior", prior)
     require("source_scatter", source_scatter, lambda v: (v >= 0) & (v < 10), "from 0 to 10")
-    if not 2 <= len(sites) <= MAX_SITES:
-        raise InputError(f"a survey needs 2 to {MAX_SITES} sites, not {len(sites)}")
+    if not 2 <= len(sites) <= SURVEY_SITES:
+        raise InputError(f"a survey needs 2 to {SURVEY_SITES} sites, not {len(sites)}")
     first = sites[0]
     frequency = np.asarray(first.spectrum.frequency)
     require_positive("frequency", frequency)
-    if not 8 <= frequency.size <= MAX_FREQUENCIES:
-        raise InputError(f"a survey takes 8 to {MAX_FREQUENCIES} frequencies, not {frequency.size}")
+    if not 8 <= frequency.size <= SURVEY_FREQUENCIES:
+        raise InputError(
+            f"a survey takes 8 to {SURVEY_FREQUENCIES} frequencies, not {frequency.size}"
+        )
     for site in sites:
         where, spectrum = f"site {site.name!r}", site.spectrum
         shapes = {np.shape(spectrum.frequency), np.shape(spectrum.amplitude), frequency.shape}
@@ -255,9 +257,9 @@ def check_sites(sites: Sequence[SurveySite], prior: float, source_scatter: float
         require_positive(f"the segments of {where}", spectrum.segments)
         least = 0 if site.fixed else 1
         require_dry("a survey", site.profile)
-        if site.profile.batch_shape or not least <= site.profile.materials - 1 <= MAX_LAYERS:
+        if site.profile.batch_shape or not least <= site.profile.materials - 1 <= SURVEY_LAYERS:
             raise InputError(
-                f"{where} needs one profile with 1 to {MAX_LAYERS} layers above the base "
+                f"{where} needs one profile with 1 to {SURVEY_LAYERS} layers above the base "
                 "(or none, if it is fixed)"
             )
         if not np.allclose(_base(site.profile), _base(first.profile)):
@@ -265,6 +267,8 @@ def check_sites(sites: Sequence[SurveySite], prior: float, source_scatter: float
                 f"the half-spaces of {where} and {first.name!r} differ, but the method rests on "
                 "a common base layer"
             )
+    unknowns = 2 * max(site.profile.materials - 1 for site in sites)
+    require_size("sites x frequencies x unknowns of a site", len(sites) * frequency.size * unknowns)
     if all(site.fixed for site in sites):
         raise InputError("every site is fixed, so there is nothing to fit")
 

@@ -14,9 +14,10 @@ from jaxsoil.checks import require_count
 from jaxsoil.compilation import tuned_jit
 from jaxsoil.errors import Notice
 from jaxsoil.inversion import Result, as_key, as_seed
+from jaxsoil.limits import GROUNDS, STEPS, require_size
 from jaxsoil.parameters.soil import SoilPrior
 from jaxsoil.parameters.vector import Parametrisation, levels
-from jaxsoil.problem import Problem
+from jaxsoil.problem import Problem, sizes_of
 from jaxsoil.uncertainty.scope import for_appraisal, require_fit
 
 # Chains begin this many linearised standard deviations apart, so that R-hat can tell.
@@ -135,8 +136,12 @@ def nuts(
     Learning Research 15, 1593-1623.
     """
     require_fit(problem, result)
-    draws, chains = require_count("draws", draws, 8), require_count("chains", chains, 1)
-    warmup = require_count("warmup", warmup, 20)
+    draws = require_count("draws", draws, 8, STEPS)
+    warmup = require_count("warmup", warmup, 20, STEPS)
+    chains = require_count("chains", chains, 1, GROUNDS)
+    unknowns, residuals = sizes_of(problem)
+    require_size("chains x draws x unknowns", chains * draws * unknowns)
+    require_size("unknowns x (points + unknowns)", unknowns * residuals)
     _blackjax()
     return _nuts(for_appraisal(problem), result.x, draws, warmup, chains, as_seed(seed))
 

@@ -1,5 +1,6 @@
 """Linearised appraisal: a fit's covariance and resolution, and sensitivity kernels."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -15,9 +16,10 @@ from jaxsoil.compilation import tuned_jit
 from jaxsoil.errors import InputError, require_choice
 from jaxsoil.fields import DAMPING, FIELDS
 from jaxsoil.inversion import Result
+from jaxsoil.limits import WAVE_LAYERS, require_size
 from jaxsoil.observable import Limits, Observable, hooks_of
 from jaxsoil.parameters.vector import Parametrisation, levels
-from jaxsoil.problem import Problem
+from jaxsoil.problem import Problem, sizes_of
 from jaxsoil.profile import Profile
 from jaxsoil.uncertainty.priors import prior_spread
 from jaxsoil.uncertainty.scope import for_appraisal, invariance, require_fit
@@ -118,6 +120,7 @@ def linearise(problem: Problem, result: Result) -> Linearised:
     [ 9.9 10. ]
     """
     require_fit(problem, result)
+    require_size("unknowns x (points + unknowns)", math.prod(sizes_of(problem)))
     return _linearise(for_appraisal(problem), result.values)
 
 
@@ -177,6 +180,7 @@ def sensitivity(
     require_choice("field", field, FIELDS)
     if not isinstance(profile, Profile) or profile.batch_shape:
         raise InputError(f"sensitivity takes one Profile, not {profile!r:.60}")
+    require_size("the number of layers for a sensitivity", profile.materials - 1, WAVE_LAYERS)
     if field not in hooks_of(observable).feels:
         raise _not_felt(observable, field)
     if field in ("vp", "poisson"):
@@ -222,6 +226,7 @@ def _as_edges(depths: Any, field: str) -> np.ndarray:
     edges = as_numbers("depths", depths)
     if edges.ndim != 1 or edges.size < 2:
         raise InputError(f"depths must list two or more edges of cells, not {depths!r:.60}")
+    require_size("the number of depths", edges.size, WAVE_LAYERS)
     require_non_negative("depths", edges)
     require("each step in depths", np.diff(edges), lambda step: step > 0, "positive")
     return edges

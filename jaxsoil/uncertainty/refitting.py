@@ -23,8 +23,9 @@ from jaxsoil.checks import require_count
 from jaxsoil.compilation import QUICK_OPTIONS, tuned_jit
 from jaxsoil.errors import Notice, require_choice
 from jaxsoil.inversion import Result, as_key, as_seed
+from jaxsoil.limits import GROUNDS, require_size
 from jaxsoil.parameters.vector import levels
-from jaxsoil.problem import Problem
+from jaxsoil.problem import Problem, sizes_of
 from jaxsoil.reach import depth_of_investigation, sensor_depth
 from jaxsoil.solvers.base import sum_of_squares
 from jaxsoil.uncertainty import scope as scopes
@@ -138,6 +139,10 @@ def _counts(problem: Problem, members: int | None) -> tuple[int, int]:
     elif not any(one.resonant for one in observables):
         usual, exploring = SOIL if scopes.takes_steps(problem.parameters) else SMOOTH
     members = usual if members is None else require_count("members", members, LEAST_MEMBERS)
+    require_size("members", members, GROUNDS)
+    unknowns, residuals = sizes_of(problem)
+    require_size("members x (points + unknowns)", members * residuals)
+    require_size("unknowns x (points + unknowns)", unknowns * residuals)
     return members, exploring * members // usual
 
 

@@ -10,6 +10,7 @@ from jaxtyping import Array
 from jaxsoil.checks import as_numbers, require_non_negative
 from jaxsoil.compilation import tuned_jit
 from jaxsoil.errors import InputError
+from jaxsoil.limits import require_size
 from jaxsoil.methods.dispersion.observables import WAVES, PhaseVelocity, ground_of
 from jaxsoil.observable import guarded, over_batch
 from jaxsoil.physics.mode_shapes import mode_shapes
@@ -87,7 +88,10 @@ def eigenfunctions(
     if depths.ndim > 1:
         raise InputError(f"depths must be a list of numbers, not of shape {depths.shape}")
     require_non_negative("depths", depths)
-    return _eigenfunctions(PhaseVelocity(frequency, wave, mode), profile, depths.reshape(-1))
+    curve = PhaseVelocity(frequency, wave, mode)
+    roots = curve.frequency.size * len(curve.modes)
+    require_size("frequencies x modes x depths", roots * depths.size)
+    return _eigenfunctions(curve, profile, depths.reshape(-1))
 
 
 @tuned_jit

@@ -14,6 +14,7 @@ from jaxsoil.checks import as_frequencies, is_traced
 from jaxsoil.compilation import tuned_jit
 from jaxsoil.errors import InputError, require_choice
 from jaxsoil.fields import COMPRESSION, DAMPING, SHEAR
+from jaxsoil.limits import FREQUENCIES, MODES, WAVE_LAYERS, require_size
 from jaxsoil.methods.dispersion import missing_modes
 from jaxsoil.observable import Filled, Limits, Observable, over_batch
 from jaxsoil.physics import modes as physics
@@ -69,6 +70,7 @@ class Modal(SurfaceWave):
         self.frequency = as_frequencies(frequency)
         self.wave = wave
         self.modes = _as_modes("mode", mode)
+        require_size("frequencies x modes", self.frequency.size * len(self.modes), FREQUENCIES)
         self.mode = self.modes if type(mode) is not int and np.ndim(mode) else self.modes[0]
 
     @abc.abstractmethod
@@ -177,6 +179,9 @@ class Modal(SurfaceWave):
         return rows[0] if isinstance(self.mode, int) else rows
 
     def _find(self, profile: Profile, guess: Array | None = None) -> physics.Modes:
+        layers, roots = profile.materials - 1, len(self.modes) * self.frequency.shape[-1]
+        require_size("the number of layers under surface waves", layers, WAVE_LAYERS)
+        require_size("frequencies x modes x layers", roots * layers)
         omega = 2 * np.pi * self._padded(jnp.asarray(self.frequency, profile.vs.dtype))
         return physics.find_modes(WAVES[self.wave], ground_of(profile), omega, self.modes, guess)
 
@@ -381,6 +386,8 @@ def _as_modes(name: str, given: Any) -> tuple[int, ...]:
         return (given,)
     if is_traced(given):
         raise InputError(f"{name} sets the shape of the result, so it cannot be a traced value")
+    if isinstance(given, Sequence) or np.ndim(given):
+        require_size("the number of modes", len(given), MODES)
     numbers = np.atleast_1d(np.asarray(given, dtype=object))
     whole = [
         isinstance(n, int | np.integer) and not isinstance(n, bool) and n >= 0 for n in numbers

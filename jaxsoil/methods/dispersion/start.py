@@ -12,6 +12,7 @@ from jaxsoil.data import Data
 from jaxsoil.errors import InputError
 from jaxsoil.fields import DEFAULTS, NAMES, POISSON_RANGE
 from jaxsoil.inversion import reversal_penalty
+from jaxsoil.limits import WAVE_LAYERS
 from jaxsoil.methods.dispersion.observables import (
     PHASE_OVER_GROUP,
     GroupVelocity,
@@ -132,7 +133,7 @@ def start_from_wavelengths(
     shortest, longest = wavelength_range(data)
     if materials is None:
         materials = _materials(wavelength.size, longest / shortest)
-    require_count("materials", materials, 2)
+    require_count("materials", materials, 2, WAVE_LAYERS)
     thickest = longest / 4
     thinnest = min(shortest / 3, thickest / 4)
     deepest = longest / WAVELENGTH_OVER_DEPTH

@@ -18,6 +18,7 @@ from numpy.typing import ArrayLike
 from jaxsoil.checks import as_frequencies, as_numbers, is_traced, require
 from jaxsoil.compilation import on_cpu
 from jaxsoil.errors import InputError, require_choice
+from jaxsoil.limits import SHAKER_FREQUENCIES, SHAKER_OFFSETS, require_size
 from jaxsoil.observable import Limits, Observable
 from jaxsoil.physics.load_quadrature import LOADS, Envelope, Geometry, Rule, build_rule
 from jaxsoil.physics.surface_load import surface_displacement
@@ -73,6 +74,9 @@ class _SurfaceLoad(Observable):
             raise InputError('give the radius in m for load="disc", and for no other load')
         self.load = load
         self.frequency = as_frequencies(frequency, allow_zero=True).astype(float)
+        require_size(
+            "the number of a shaker's frequencies", self.frequency.size, SHAKER_FREQUENCIES
+        )
         self.radius = _positive("radius", radius)
         self.offsets = _as_offsets(offsets, self.radius)
         self.vs_min, self.vs_max = _positive("vs_min", vs_min), _positive("vs_max", vs_max)
@@ -171,6 +175,8 @@ class _SurfaceLoad(Observable):
         """[frequency, sampled offset]; NaN, with NaN derivatives, for a ground out of bounds."""
         envelope, dtype = self._envelope(), profile.vs.dtype
         frequency, rule = jax.tree.map(lambda v: jnp.asarray(v, dtype), (self.frequency, self.rule))
+        most = max(rule.wavenumbers.shape[-1], frequency.size)
+        require_size("a shaker's layers x nodes or frequencies", most * (profile.materials - 1))
         q = quality(profile.q, profile.q_exponent, frequency, jnp)
         ground = profile.thickness, profile.vs, profile.vp, profile.density, q
         served = is_within(envelope, profile, frequency)
@@ -285,6 +291,8 @@ class LoadPhaseVelocity(_SurfaceLoad):
         rising = np.sort(np.asarray(self.frequency))
         after_gap = rising[1:][np.asarray(self._turns_at_most(np.diff(rising))) > 0.125]
         turns = float(self._turns_at_most(after_gap.max(initial=rising[0])))
+        advice = ": raise vs_min, or use lower frequencies or sensors nearer each other"
+        require_size("the number of offsets between the sensors", 4 * turns, SHAKER_OFFSETS, advice)
         steps = 2 ** math.ceil(math.log2(max(4 * turns, 1)))
         near, far = np.sort(np.asarray(self.offsets))
         return np.linspace(near, far, steps + 1)
@@ -320,6 +328,7 @@ def _as_offsets(values: Any, radius: np.ndarray | None) -> np.ndarray:
     offsets = as_numbers("offsets", values).astype(float)
     if offsets.ndim > 1 or offsets.size == 0:
         raise InputError(f"offsets must be a list of distances, not of shape {offsets.shape}")
+    require_size("the number of offsets", offsets.size, SHAKER_OFFSETS)
     offsets = offsets.reshape(-1)
     rule = "above zero (the displacement under the load itself is infinite)"
     if radius is not None:

@@ -8,6 +8,7 @@ import numpy as np
 from jaxsoil.checks import as_frequencies, as_numbers
 from jaxsoil.errors import InputError
 from jaxsoil.fields import DEFAULTS
+from jaxsoil.limits import WAVE_LAYERS, require_size
 from jaxsoil.methods.kind import Start
 from jaxsoil.observable import require_dry
 from jaxsoil.parameters.bounds import Free
@@ -54,6 +55,7 @@ def starting_profile(
     """
     if isinstance(layers, bool) or not isinstance(layers, int | np.integer) or layers < 1:
         raise InputError(f"layers must be a whole number from 1 up, not {layers!r}")
+    require_size("layers", layers, WAVE_LAYERS)
     frequency, velocity = as_frequencies(frequency), as_numbers("velocity", velocity)
     if velocity.shape != frequency.shape:
         raise InputError(
