@@ -194,7 +194,7 @@ def test_a_site_files_values_and_bounds(text, told):
     assert notices and all(told in message for message in notices)
 
 
-def test_flags_and_a_manifests_columns_are_overrides():
+def test_a_flags_value():
     assert doubted(load_site("curve.csv", overrides={"profile": {"density": 1800}}).notices) == []
     assert doubted(load_site("curve.csv", overrides={"profile": {"density": 450}}).notices)
 

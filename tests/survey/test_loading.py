@@ -90,3 +90,22 @@ def test_one_bad_site_does_not_stop_the_rest(load, tmp_path):
 def test_a_bad_file_is_named(load, head, second, message):
     with pytest.raises(InputError, match=message):
         load(head, INLINE, second)
+
+
+def test_values_that_no_ground_has_and_a_last_row_that_is_lost_are_told(load):
+    survey = load(
+        "[base]\nvs = 300\ndensity = 1.95\n[soil]\nq = 0.05",
+        "profile = {thickness = [0.004], vs = [120, 300]}",
+        'log = "ends.csv"',
+        ends="thickness_m,vs_m_s\n3,100\n7,290\n",
+    )
+    told = [notice.message for notice in survey.notices if notice.code == "implausible-value"]
+    assert [message.split(",")[0] for message in told] == [
+        "[base]: no ground has such a density",
+        "[soil]: no ground has such a q",
+        "a: no ground has such a thickness",
+    ]
+    assert (
+        "half-space-assumed",
+        "b: the log's last row, 7 m thick, is the base.",
+    ) in survey.notices
