@@ -138,7 +138,6 @@ def _build_table(grid: Grid, source: str, expected: Expected, options: TableOpti
         raise InputError(f"{source} is empty: it holds no rows")
     widest = max(len(row.cells) for row in grid.rows)
     limits.require_at_most(source, widest, limits.MAX_COLUMNS, "columns")
-    limits.require_at_most(source, widest * len(grid.rows), limits.MAX_CELLS, "cells")
     header = find_header(grid, expected.recognise, expected.is_title)
     named = options.get("columns")
     below = [cell for row in grid.rows[header.start :][:2] for cell in row.cells]
@@ -150,6 +149,8 @@ def _build_table(grid: Grid, source: str, expected: Expected, options: TableOpti
     parts = set_apart(rows, grid, header, expected)
     if not (rows := parts.rows):
         raise InputError(f"{source} has a header but no rows")
+    size = len(rows) * max(len(row.cells) for row in rows)
+    limits.require_at_most(source, size, limits.MAX_CELLS, "cells")
     cells = list(itertools.zip_longest(*(row.cells for row in rows), fillvalue=""))
     if named:
         headings, cells = _name_by_option(
