@@ -18,7 +18,8 @@ from jaxsoil.records.reading import head_text
 
 _HV_MARK = re.compile(r"\W*(GEOPSY output|hvsrpy output|kind\s*=\s*hv\b)", re.IGNORECASE)
 _HV_HEADINGS = re.compile(
-    r"\W*(f|freq[a-z]*|period)(\b|_)[^:=]*?(?<![a-z])(h/?v(sr)?|(mean|median) curve)(?![a-z])", re.I
+    r"\W*+(f|freq[a-z]*|period)[\W_]*+(hz|s)?[\W_]*+((mean|median|average)[\W_]*+)?(h/?v|curve)",
+    re.IGNORECASE,
 )
 _LARGEST_BARE_CURVE = 2_000_000
 _WINDOW_PEAKS = re.compile(r"# f0 from windows" + r"\s+(\d+(?:\.\d+)?)" * 3)
@@ -65,7 +66,7 @@ def is_hv_curve(path: Path) -> bool:
         header = header_lines(head_text(path) or "")
     except InputError:
         return False
-    return any(_HV_MARK.match(line) or _HV_HEADINGS.match(line[:300]) for line in header)
+    return any(_HV_MARK.match(line) or _HV_HEADINGS.match(line) for line in header)
 
 
 def guess_hv_curve(path: Path, window: float | None = None) -> HVRatio | None:

@@ -134,6 +134,11 @@ def _read_whole(path: Path, recognise: Recognise | None, skip: int) -> Rows:
     text = read_text(path)
     if is_cut := _is_cut(text):
         text = text[: text.rindex("\n")]
+    if len(text) > limits.MAX_CELLS:  # counted from the head, before they fill the memory
+        head, _ = _table(text[: text.find("\n", HEAD_BYTES)], path, recognise, skip)
+        rows = text.count("\n") - text.count("\n\n") - head.lines[0]
+        cells = rows * len(head.columns)
+        limits.require_at_most(source_name(path), cells, limits.MAX_CELLS, "cells")
     table, units = _table(text, path, recognise, skip)
     return Rows(table, None, units, is_cut)
 

@@ -9,12 +9,13 @@ from jaxsoil.records.directions import ORDER_NOTICE, numbered_sensors
 from jaxsoil.records.formats import headed
 from jaxsoil.records.formats.rows import header_lines, words_of
 
-_MARKS = {"original file name", "readcity version", "minishark version", "conversion factor"}
+_MARKS = {"original file name", "readcity version", "minishark version"}
+_SETTINGS = {"sample number", "conversion factor", "gain"}
 
 
 def is_shark(text: str) -> bool:
     keys = headed.fields_of(header_lines(text)).keys()
-    return "sample rate" in keys and bool(keys & _MARKS)
+    return "sample rate" in keys and bool(keys & _MARKS or keys >= _SETTINGS)
 
 
 def read_shark(path: Path, order: list[str] | None) -> list[Channel]:

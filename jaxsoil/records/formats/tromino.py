@@ -10,13 +10,14 @@ from jaxsoil.records.directions import numbered_sensors
 from jaxsoil.records.formats import headed
 from jaxsoil.records.formats.rows import header_lines, motion_unit, words_of
 
+_MARKS = {"site id", "no of channels", "start recording", "trace length", "channel labels"}
 _LABEL = re.compile(r"north\W+south|east\W+west|up\W+down", re.IGNORECASE)
 _FREQUENCY = re.compile(r"\W*freq", re.IGNORECASE)
 
 
 def is_tromino(text: str) -> bool:
     keys = headed.fields_of(header_lines(text)).keys()
-    return "sampling rate" in keys and bool(keys & {"site id", "channel labels", "trace length"})
+    return "sampling rate" in keys and len(keys & _MARKS) > 1
 
 
 def read_tromino(path: Path) -> list[Channel]:
