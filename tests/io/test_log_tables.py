@@ -33,6 +33,7 @@ TWO = [
     *(named(heading) for heading in ("Borehole", "BH no.", "site", "Hole ID", "LOCA_ID", "孔名")),
     named("Borehole").replace("BH1,6", ",6").replace("BH1,10", ",10").replace("BH2,5", ",5"),
     named("Borehole").replace("BH2,3", "BH1,Average,259\nBH2,3") + "Average,17,289\n",
+    named("Borehole").replace("BH1,6", "bh 1,6"),
     named("Lokalita", ending_open(A), ending_open(B)),
     named("Point", by_bottom(A), by_bottom(B), header="bottom,vs"),
     table(
@@ -121,8 +122,14 @@ def test_a_row_of_averages_is_no_half_space(tmp_path, rows):
     assert ground(model) == ([2, 6, 10], [150, 250, 400, 800]) and "lines-skipped" in codes(model)
 
 
-def test_a_summary_may_stand_above_the_layers(tmp_path):
-    content = NUMBERED.replace("\n", "\nAverage,30,388\n", 1)
+@pytest.mark.parametrize(
+    "content",
+    [
+        NUMBERED.replace("\n", "\nAverage,30,388\n", 1),
+        table("h,vs,No", [*((*row, n) for n, row in enumerate(FOUR, 1)), (30, 388, "Average")]),
+    ],
+)
+def test_a_summary_may_stand_above_the_layers_or_be_named_last(tmp_path, content):
     assert ground(read_model(save(tmp_path, content))) == ([2, 6, 10], [150, 250, 400, 800])
 
 

@@ -155,6 +155,8 @@ TITLES = {
         "Ft. Worth, foot of the hill",
         "Unit 3",
         "Unit: A7",
+        "Unit: Alluvium",
+        "Hole diameter (inches): 4",
         "Geological unit: clay",
         "Units: SI",
         "Loveland, line L1 by the M1",
@@ -387,6 +389,16 @@ def test_a_sigma_marked_as_missing_is_filled_in(tmp_path):
 def test_a_curves_summary_is_no_pick(tmp_path, row):
     curve = read_curve(save(tmp_path, f"{CURVE}{row}\n"))
     assert points(curve) == FIRST and "lines-skipped" in codes(curve)
+
+
+def test_words_beside_the_picks_cost_none_of_them(tmp_path):
+    notes = ["mean of 3", "weak", "max", "", "avg", "mean of 2"]
+    rows = [(note, *row) for note, row in zip(notes, FIRST, strict=True)]
+    for content in (
+        table("note,f,c", rows) + "Checked on site\n",
+        "Minimum wavelength 2 m\n" + CURVE.replace(",", ";"),
+    ):
+        assert points(read_curve(save(tmp_path, content))) == FIRST
 
 
 def test_a_curve_may_be_labelled_mean(tmp_path):

@@ -31,6 +31,11 @@ _TRANSLATIONS = {
     r"\b(?:ond[ae]s?|wellen?)\b": "wave",
     r"\bmodo\b": "mode",
 }
+# Most texts have none of these, and are spared the rest.
+_ANY_WORD = re.compile(
+    r"love|rayleigh|mod[eo]|group|phase|f[ou]ndamental|overtone|higher|[rlm]0|0th|zeroth|malw"
+    r"|transverse|grup|grundmod|ラブ|レイリー|群速度|モード"
+)
 _OF_WAVES = (
     r"waves?|modes?|mode\d+|dispersion|phase|group|velocity|velocities|slowness|curves?|picks?"
     rf"|fundamental|overtones?|higher|love|rayleigh|data|{_ORDINAL}"
@@ -66,6 +71,8 @@ def mode_number(word: str) -> int:
 @functools.lru_cache(maxsize=1024)
 def said_by(text: str) -> Said:
     text = text[:200].lower()
+    if not _ANY_WORD.search(text):
+        return Said({}, frozenset(), plain=False)
     for foreign, english in _TRANSLATIONS.items():
         text = re.sub(foreign, english, text)
     # An initial before a name would otherwise pass for the letter of a site.

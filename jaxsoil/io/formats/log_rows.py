@@ -22,6 +22,7 @@ _HOLE_TITLE = re.compile(
     r"(?:name|bore_?hole|boring|hole|well|site|station|profile|model|log|bh|b|cpt|scpt)"
     r"(?:_(?:no|id|name))?(?:_[^\W_]+|\d+[a-z]?)(?:_\d+)?"
 )
+_OF_STRATA = re.compile(r"geolog|zone|unit|formation|strat|layer|descr|soil|class|uscs|litho")
 _TELL_APART = "name each row's log in a column headed borehole, or give each its own file"
 # Vs falls by more than this factor from the bottom of one log to the top of the next.
 _FALL = 1.3
@@ -38,13 +39,13 @@ def logs_in(table: Table) -> Logs:
 
 
 def _by_column(table: Table, column: Column) -> Logs:
-    """A blank stands for the name above it, as under a merged cell."""
+    """A blank stands for the name above it, as under a merged cell. Case and spaces are free."""
     logs: Logs = {}
-    name = None
+    name, spellings = None, {}
     for row, text in enumerate(table.text(column)):
-        name = text or name
+        name = spellings.setdefault("".join(text.casefold().split()), text) or name
         logs.setdefault(name, []).append(row)
-    if None in logs and len(column.distinct) == 1 and not _begins_anew(table, logs[name][0]):
+    if None in logs and len(logs) == 2 and not _begins_anew(table, logs[name][0]):
         return {name: list(range(len(table)))}
     if None in logs:
         raise InputError(f"{table.where(0, column)} is blank; name each row's log")
@@ -63,7 +64,8 @@ def _naming_column(table: Table) -> Column | None:
         if all(_begins_anew(table, row) for row in starts):
             return column
         is_code = all(re.fullmatch(r"\D{0,12}\d{1,4}\w?|\w", name) for name in column.distinct)
-        if is_code and not is_number(names[0]) and all(_vs_falls(table, row) for row in starts):
+        is_code = is_code and not (is_number(names[0]) or _OF_STRATA.search(column.name))
+        if is_code and all(_vs_falls(table, row) for row in starts):
             raise InputError(
                 f"{table.where(starts[0], column)}: Vs falls where this text changes, so another "
                 "log may begin; if so, head the column borehole, and if not, remove it"
@@ -79,8 +81,9 @@ def _by_breaks(table: Table) -> Logs:
     titled = {row for row, text in words.items() if _HOLE_TITLE.fullmatch(as_key(text))}
     gaps = (np.flatnonzero(np.diff(table.lines) > 1) + 1).tolist()
     starts = [row for row in gaps if _begins_anew(table, row) or {0, row} <= titled]
+    heads = {0, *starts} if starts else titled & {0}
     for line, text in table.headlines.items():
-        if bisect.bisect(table.lines, line) not in ([0, *starts] if starts else titled & {0}):
+        if bisect.bisect(table.lines, line) not in heads:
             raise InputError(
                 f"{table.source}, line {line}: {quoted(text)} has no numbers; if it is a layer, "
                 f"give them, and if it begins another log, {_TELL_APART}"

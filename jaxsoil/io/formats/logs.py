@@ -42,7 +42,10 @@ _NAMES = {
     ),
 }
 LOG_TABLE = Expected(
-    recogniser(_NAMES), of_numbers=True, row_labels=("half", "base", "bed", "rock")
+    recogniser(_NAMES),
+    of_numbers=True,
+    has_subtotals=True,
+    row_labels=("half", "base", "bed", "rock"),
 )
 _DIMENSIONS = {"vs": "velocity", "vp": "velocity", "density": "density"}
 # A Q of 9999 is the usual way to write an elastic layer, and no mark of missing data.

@@ -212,7 +212,7 @@ def find_header(
     rows = grid.rows
     first = _first_numeric(rows)
     width = max(len(row.cells) for row in rows[first or 0 :][:HEAD_ROWS])
-    best, best_score, fitting = None, (0, False, False, 0), []
+    best, best_score, fitting = None, (0, False, False, False, 0), []
     for header in _candidates(grid, first, recognise):
         if is_title and is_title(header.headings):
             continue
@@ -226,10 +226,11 @@ def find_header(
             continue
         if in_comment and abs(size - width) > 1 and header.known < size:
             continue
-        score = (min(header.known, 2), not in_comment, size == width, header.known)
+        is_whole = not (in_comment or _may_be_title(grid, header))
+        score = (min(header.known, 2), not in_comment, size == width, is_whole, header.known)
         if header.known and score > best_score:
             best, best_score = header, score
-        if best_score[:3] == (2, True, True):
+        if best_score[:4] == (2, True, True, True):
             break
     if best:
         return best
@@ -241,6 +242,11 @@ def find_header(
     while start and len(above := rows[start - 1].cells) == width and any(map(is_number, above)):
         start -= 1
     return Header([], 0, start)
+
+
+def _may_be_title(grid: Grid, header: Header) -> bool:
+    """Whether the headings come from cutting one cell at its spaces, as a title's would."""
+    return len(grid.rows[header.start - 1].cells) == 1 < len(header.headings)
 
 
 def with_units(headings: list[Heading], cells: list[str]) -> list[Heading] | None:

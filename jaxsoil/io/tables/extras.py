@@ -2,6 +2,7 @@
 
 import bisect
 import dataclasses
+import itertools
 import re
 from collections.abc import Callable
 from typing import NamedTuple
@@ -27,14 +28,15 @@ class Expected:
     """What one kind of table holds, where its columns' names do not say enough.
 
     A table `of_numbers`, such as a curve or a log, has no row of words alone, and none that is
-    named like a total. Its last row is kept as data if its label begins with one of `row_labels`.
-    `is_title` tells a title from a header of known words.
-    `unheaded` is a pair of names: a last column of 0 and 1 without a heading takes the second, if
-    the column before it has the first.
+    named like a total at either end, or anywhere if it `has_subtotals`. A last row is kept as data
+    if its label begins with one of `row_labels`. `is_title` tells a title from a header of known
+    words. `unheaded` is a pair of names: a last column of 0 and 1 without a heading takes the
+    second, if the column before it has the first.
     """
 
     recognise: Recognise
     of_numbers: bool = False
+    has_subtotals: bool = False
     is_title: Callable[[list[Heading]], bool] | None = None
     row_labels: tuple[str, ...] = ()
     unheaded: tuple[str, str] | None = None
@@ -54,7 +56,9 @@ def is_summary(label: str) -> bool:
     words = re.sub(r"v_?s_(?=\d)", "vs", as_key(label[:100])).split("_")
     named = [bool(_SUMMARY.fullmatch(word)) for word in words]
     others = (word for word, is_named in zip(words, named, strict=True) if not is_named)
-    return any(named) and all(map(_BESIDE_SUMMARY.fullmatch, others))
+    # "Mean of 3" tells how a row was measured.
+    is_note = any(a == "of" and b.isdigit() for a, b in itertools.pairwise(words))
+    return any(named) and not is_note and all(map(_BESIDE_SUMMARY.fullmatch, others))
 
 
 def set_apart(rows: list[Row], grid: Grid, header: Header, expected: Expected) -> Parts:
@@ -72,14 +76,31 @@ def set_apart(rows: list[Row], grid: Grid, header: Header, expected: Expected) -
         skipped.append(rows.pop().line)
     headlines = {}
     if expected.of_numbers:
-        worded = _rows_in_words(rows)
-        summaries = {row.line for row in worded if _sums_up(row, worded)}
-        if len(worded) < len(rows) or any(is_number(row.cells[-1]) for row in rows):
-            titles = (row for row in worded if _is_headline(row.cells, grid.delimiter, expected))
-            headlines = {row.line: " ".join(filter(None, row.cells)) for row in titles}
-        rows = [row for row in rows if row.line not in summaries and row.line not in headlines]
-        skipped += summaries - headlines.keys()
+        rows, headlines, extra = _without_words(rows, grid.delimiter, expected)
+        skipped += extra
     return Parts(rows, repeats, headlines, skipped + _commented_rows(rows, grid, header))
+
+
+def _without_words(
+    rows: list[Row], delimiter: str | None, expected: Expected
+) -> tuple[list[Row], dict[int, str], list[int]]:
+    """The rows of numbers, the headlines above any of them, and the lines of the rest."""
+    worded = _rows_in_words(rows)
+    titles = {row.line: row for row in worded if _is_headline(row.cells, delimiter, expected)}
+    extra = titles.keys() | {row.line for row in worded if _sums_up(row, worded)}
+    # A label may also follow its numbers, in a column that otherwise numbers the rows.
+    ends = zip(rows[0].cells, rows[-1].cells, strict=False) if rows else ()
+    if any(first.isdigit() and is_summary(last) for first, last in ends):
+        extra.add(rows[-1].line)
+    data = [row.line for row in rows if row.line not in extra]
+    if not data:
+        return rows, {}, []
+    if not expected.has_subtotals:
+        extra = {line for line in extra if line in titles or not data[0] < line < data[-1]}
+    headlines = {
+        line: " ".join(filter(None, row.cells)) for line, row in titles.items() if line < data[-1]
+    }
+    return [row for row in rows if row.line not in extra], headlines, [*extra - headlines.keys()]
 
 
 def _commented_rows(rows: list[Row], grid: Grid, header: Header) -> list[int]:

@@ -35,7 +35,9 @@ _MENTION = re.compile(
     r"(?:\bin |[(\[]|[=:] ?)([a-z]+(?:/\w+)?)|(?<![a-z/])([a-z]+/\w+|fps|feet)\b"
     r"|\d ?-?(ft|foot)\b|\b(imperial|english|customary) units"
 )
-_UNSUPPORTED = re.compile(r"(?:\bin |[(\[])(knots|mph|km/h|inch(?:es)?|in/s|ft/ms|kft/s|yards)\b")
+_UNSUPPORTED = re.compile(
+    r"(?:\bin |[(\[]|unit: ?)(knots|mph|km/h|in/s|ft/ms|kft/s|(?<=in )inches|yards)\b"
+)
 _NO_DATA = (
     r"no[ _-]?(?:data|pick|value)s?(?:[ _]values?)?|missing(?:[ _](?:values?|data))?"
     r"|(?:null|fill|dummy|undefined|absent|blank)(?:[ _]values?)?|not[ _](?:picked|measured)"
@@ -127,8 +129,11 @@ def _statement(plain: str) -> str | None:
         return plain if is_only_units(plain) and re.search(r"[/ ,;]", plain) else None
     word, mark, rest = found.groups()
     units, unknown = _split_units(rest)
-    # "Unit 3" and "Unit: A7" name a stratum or an instrument.
-    is_name = word == "unit" and not units and re.search(r"\d", rest)
+    # "Unit 3" and "Unit: Alluvium" name an instrument or a stratum.
+    is_bare = found[0].lstrip(",;:(. ").startswith("unit") and word == "unit"
+    is_name = (
+        is_bare and not units and "/" not in rest and ("=" not in mark or re.search(r"\d", rest))
+    )
     is_plain = mark.strip() in ("=", ":", "are", "is", "in") and not is_name
     return rest if is_plain or (units and not unknown) else None
 
