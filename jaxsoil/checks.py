@@ -78,7 +78,7 @@ def require_count(name: str, value: Any, least: int, limit: int | None = None) -
     if not isinstance(value, int | np.integer) or isinstance(value, bool) or value < least:
         raise InputError(f"{name} must be a whole number from {least}, not {value!r:.60}")
     if limit is not None:
-        require_size(name, value, limit)
+        require_size(name, int(value), limit)
     return int(value)
 
 

@@ -109,7 +109,7 @@ class Data(eqx.Module):
         self._check_values()
         # A misfit of the user's own may take the data in another unit.
         is_si = misfits.is_base(getattr(misfit, "base", misfit))
-        if is_si and hooks_of(observable)._is_velocity and xp is np and outside_transforms():
+        if is_si and self.hooks._is_velocity and xp is np and outside_transforms():
             warn_caller(told_of_curve("observed", observed[mask]))
 
     def _check_values(self) -> None:

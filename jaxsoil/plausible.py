@@ -103,7 +103,7 @@ def told_of_curve(name: str, velocity: Any) -> Iterator[str]:
         )
 
 
-def _is_all_thin(thickness: np.ndarray, vs: np.ndarray | None) -> np.ndarray:
+def _is_all_thin(thickness: np.ndarray, vs: np.ndarray | None) -> Any:
     """One thin layer is common, but only a pavement has no other."""
     is_thick = (thickness >= USUAL["thickness"].least) & np.isfinite(thickness)
     is_thin = ~is_thick.any(axis=-1, keepdims=True)

@@ -11,12 +11,11 @@ from jax.core import eval_context
 from jaxtyping import Array, Float
 
 from jaxsoil.blocks import LEAVES, NAMES, STABLE_RATIO, Block, packed, split
-from jaxsoil.checks import as_numbers, is_traced, require, require_positive
+from jaxsoil.checks import as_numbers, is_traced
 from jaxsoil.compilation import on_cpu, outside_transforms
 from jaxsoil.errors import InputError
 from jaxsoil.fields import (
     DEFAULTS,
-    WATER_DENSITIES,
     WATER_DENSITY,
     nonzero_vs,
     poisson_from,
@@ -24,8 +23,8 @@ from jaxsoil.fields import (
     water_thickness,
 )
 from jaxsoil.lean import LeanModule
-from jaxsoil.limits import LAYERS, require_size
 from jaxsoil.plausible import told_by_layer, warn_caller
+from jaxsoil.profile_checks import broadcast, check_values
 
 # An ordinary ground has this attribute, a `Block`, until its fields are first wanted.
 _UNREAD = "_unread"
@@ -130,8 +129,8 @@ class Profile(LeanModule):
         if fields["density"].ndim == 0:
             xp = jnp if is_traced(fields["vs"], fields["density"]) else np
             fields["density"] = xp.where(fields["vs"] == 0, WATER_DENSITY, fields["density"])
-        fields = _broadcast(fields)
-        _check_values(fields)
+        fields = broadcast(fields)
+        check_values(fields)
         if outside_transforms() and not is_traced(fields):
             warn_caller(told_by_layer(fields))
         # device_put compiles nothing, where jnp.asarray would for each new shape.
@@ -364,68 +363,3 @@ def _time_through(thickness: Array, vs: Array) -> Array:
 @jax.jit
 def _travel_time(profile: Profile, depth: Any) -> Array:
     return _time_through(profile.thickness_above(depth), profile.vs)
-
-
-def _broadcast(fields: dict[str, Any]) -> dict[str, Any]:
-    """Every field with the batch's leading axes, its full length and the dtype of `vs`."""
-    vs = fields["vs"]
-    materials = vs.shape[-1] if vs.ndim else 1
-    if materials == 0:
-        raise InputError("vs is empty: a profile needs at least the half-space")
-    require_size("the number of layers", materials - 1, LAYERS)
-    lengths = dict.fromkeys(fields, materials) | {"thickness": materials - 1}
-    for name, values in fields.items():
-        if values.ndim and values.shape[-1] != lengths[name]:
-            why = "the half-space has none" if name == "thickness" else "or one number for all"
-            raise InputError(
-                f"{name} has {values.shape[-1]} values but vs has {materials}, "
-                f"so it needs {lengths[name]} ({why})"
-            )
-    try:
-        batch = np.broadcast_shapes(*(values.shape[:-1] for values in fields.values()))
-    except ValueError:
-        shapes = ", ".join(f"{name} {values.shape}" for name, values in fields.items())
-        raise InputError(f"the fields' leading axes do not match: {shapes}") from None
-    return {name: _spread(v, (*batch, lengths[name]), vs.dtype) for name, v in fields.items()}
-
-
-def _spread(values: Any, shape: tuple[int, ...], dtype: Any) -> Any:
-    if not is_traced(values):
-        return np.broadcast_to(values, shape).astype(dtype)
-    if values.shape == shape and values.dtype == dtype and not values.weak_type:
-        return values
-    return jnp.broadcast_to(values, shape).astype(dtype)
-
-
-def _check_values(fields: dict[str, Any]) -> None:
-    is_speed = "positive and finite, or 0 for water"
-    require("vs", fields["vs"], lambda vs: np.isfinite(vs) & (vs >= 0), is_speed, "layer")
-    if not is_traced(fields["vs"]) and not fields["vs"].all():
-        _check_water(fields)
-    for name in ("thickness", "density", "vp"):
-        if name in fields:
-            require_positive(name, fields[name], "layer")
-    require("q", fields["q"], lambda q: q > 0, "positive (inf is elastic)", "layer")
-    require("q_exponent", fields["q_exponent"], np.isfinite, "finite", "layer")
-    if "poisson" in fields:
-        inside = "above -1 and below 0.5"
-        require("poisson", fields["poisson"], lambda v: (v > -1) & (v < 0.5), inside, "layer")
-    elif not is_traced(fields["vs"]):
-        stable = "more than 1.155 times vs (a solid with a lower vp cannot exist)"
-        require("vp", fields["vp"], lambda vp: is_solid(fields["vs"], vp), stable, "layer")
-
-
-def _check_water(fields: dict[str, Any]) -> None:
-    vs = fields["vs"]
-    solid, last = vs > 0, np.arange(vs.shape[-1]) == vs.shape[-1] - 1
-    on_top = "above zero under a solid (a fluid can lie only on top)"
-    require("vs", vs, lambda _: solid == np.logical_or.accumulate(solid, -1), on_top, "layer")
-    require("vs", vs, lambda _: solid | ~last, "above zero in the half-space (no fluid)", "layer")
-    if "vp" not in fields:
-        raise InputError(
-            "a vs of 0 is a fluid, whose vp does not follow from a Poisson ratio: "
-            "give vp for every layer, with about 1480 m/s for water"
-        )
-    most = WATER_DENSITIES[1]
-    light = f"at most {most:g} in a fluid (water has {WATER_DENSITY:g})"
-    require("density", fields["density"], lambda rho: solid | ~(rho > most), light, "layer")

@@ -386,8 +386,8 @@ def _as_modes(name: str, given: Any) -> tuple[int, ...]:
         return (given,)
     if is_traced(given):
         raise InputError(f"{name} sets the shape of the result, so it cannot be a traced value")
-    if isinstance(given, Sequence) or np.ndim(given):
-        require_size("the number of modes", len(given), MODES)
+    count = len(given) if isinstance(given, Sequence) else np.size(given)
+    require_size("the number of modes", count, MODES)
     numbers = np.atleast_1d(np.asarray(given, dtype=object))
     whole = [
         isinstance(n, int | np.integer) and not isinstance(n, bool) and n >= 0 for n in numbers
