@@ -1,5 +1,6 @@
 """Reading and writing curves. A file's format is known by its contents, not by its suffix."""
 
+import contextlib
 import dataclasses
 import re
 from collections.abc import Sequence
@@ -28,6 +29,7 @@ from jaxsoil.io.formats import (
 from jaxsoil.io.formats.curve_headings import CURVE_TABLE
 from jaxsoil.io.formats.curve_table import picks_from_table
 from jaxsoil.io.formats.curve_titles import USUAL, said_by
+from jaxsoil.io.tables.cells import HEAD_ROWS
 from jaxsoil.io.tables.headings import as_key, parse_units
 from jaxsoil.io.tables.no_data import may_be_marks
 from jaxsoil.io.tables.reading import TableOptions, check_options, parse_table, table_from_text
@@ -295,6 +297,7 @@ def _read_picks(
     elif any(_CHANNELS.match(line[:200]) for line in lines[:50]):
         raise _gather_error(source)
     else:
+        _refuse_long_curve(lines, source, asked, options)
         found = picks_from_table(_table(text, lines, source, options), asked, dinver_version)
     return [dataclasses.replace(picks, notices=notices + picks.notices) for picks in found]
 
@@ -302,6 +305,18 @@ def _read_picks(
 def _is_ground_model(lines: list[str], options: TableOptions) -> bool:
     is_geopsy = geopsy.is_ground_model(lines) and not options.get("columns")
     return is_geopsy or cps.is_model96(lines) or deepsoil.is_deepsoil(lines)
+
+
+def _refuse_long_curve(
+    lines: list[str], source: str, asked: dict[str, Any], options: TableOptions
+) -> None:
+    """The top of a very long table shows a curve past the limit, long before the whole would."""
+    head, found = lines[: limits.MAX_POINTS + HEAD_ROWS], []
+    if len(lines) > 2 * len(head):
+        with contextlib.suppress(InputError):
+            found = picks_from_table(_table("\n".join(head), head, source, options), asked)
+    for picks in found:
+        limits.require_at_most(source, len(picks.value), limits.MAX_POINTS, "points in a curve")
 
 
 def _table(text: str, lines: list[str], source: str, options: TableOptions) -> Table:
