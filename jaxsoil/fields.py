@@ -54,7 +54,7 @@ FIELDS = {
     "poisson": Field("Poisson ratio", "the Poisson ratio", "", "poisson", prior=0.1,
                      default=1 / 3, possible=(-1, 0.5)),
     "density": Field("Density", "density", "kg/m³", "density_kg_m3", prior=0.1, default=1900.0,
-                     plausible=(300.0, 20_000.0), mistaken_unit="g/cm3 or kN/m3"),
+                     plausible=(300.0, 20_000.0), mistaken_unit="g/cm3, kN/m3 or lb/ft3"),
     "q": Field("Q", "Q", "", "q", prior=1.0, default=25.0),
     "q_exponent": Field("Q exponent", "the exponent of Q", "", "q_exponent", prior=0.5,
                         default=0.0, possible=(-math.inf, math.inf)),

@@ -30,7 +30,10 @@ def by_bottom(rows):
 
 
 TWO = [
-    *(named(heading) for heading in ("Borehole", "BH no.", "site", "Hole ID", "LOCA_ID", "孔名")),
+    *(
+        named(heading)
+        for heading in ("Borehole", "BH no.", "site", "Hole ID", "Location", "LOCA_ID", "孔名")
+    ),
     named("Borehole").replace("BH1,6", ",6").replace("BH1,10", ",10").replace("BH2,5", ",5"),
     named("Borehole").replace("BH2,3", "BH1,Average,259\nBH2,3") + "Average,17,289\n",
     named("Borehole").replace("BH1,6", "bh 1,6"),
@@ -81,8 +84,10 @@ def test_a_fault_in_one_borehole_does_not_hold_up_another(tmp_path):
         table("h,vs", A) + table("North field", B),
         table("Layer,h,vs", [(n % 3 + 1, *row) for n, row in enumerate(A + B)]),
         table("h,vs", ending_open(A) + B),
+        table("top,vs", [(0, 150), (2, 250), (0, 170), (3, 260)]),
+        named("Profile", b=[(3, 450), (5, 600)]),
     ],
-    ids=range(6),
+    ids=range(8),
 )
 def test_what_may_be_a_second_log_is_asked_about(tmp_path, content):
     with pytest.raises(InputError, match=r"line \d.*borehole"):
@@ -207,6 +212,16 @@ def test_marks_for_no_data_in_a_log(tmp_path):
         with pytest.raises(InputError, match=r"line 3.*marks no data"):
             read_model(save(tmp_path, log.replace(real, mark)))
     assert "no-data" in codes(read_model(save(tmp_path, "h,vs\n4,150\n8,999\n0,300\n")))
+
+
+def test_a_layer_that_lacks_a_cell_is_not_taken_for_a_remark(tmp_path):
+    with pytest.raises(InputError, match="line 4 has 2 cells"):
+        read_model(save(tmp_path, "Name h Vs\nFill 2 150\nClay 6 250\nLimestone 800\n"))
+
+
+def test_damping_that_may_be_in_percent_is_warned_of(tmp_path):
+    model = read_model(save(tmp_path, "h,vs,damping\n4,150,0.5\n0,700,0.4\n"))
+    assert "implausible-value" in codes(model)
 
 
 def test_layers_may_be_numbered_with_a_hash(tmp_path):

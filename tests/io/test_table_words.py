@@ -51,6 +51,7 @@ IN_FEET = [
             "# 単位: ft/s",
         )
     ),
+    "# velocities in ft/s\n" + table("", FIRST),
     CURVE + "Units: ft/s\n",
     CURVE + "# units = ft/s\n",
     CURVE.replace("\n", "\n# Hz, ft/s\n", 1),
@@ -136,6 +137,12 @@ def test_a_heading_outweighs_a_statement_and_says_so(tmp_path):
     assert points(curve) == FIRST and "units-differ" in codes(curve)
 
 
+def test_a_statement_about_frequency_is_not_passed_over(tmp_path):
+    with pytest.raises(InputError, match=r"'Frequency' has no unit.*not understood"):
+        read_curve(save(tmp_path, "# units = rpm, m/s\n" + CURVE))
+    assert len(read_curve(save(tmp_path, "# units = counts\nf,ratio\n1,3\n2,12\n"))) == 2
+
+
 def test_a_ratio_in_decibels_is_refused(tmp_path):
     with pytest.raises(InputError, match="mentions dB"):
         read_curve(save(tmp_path, "# Units: Hz, dB\nf,ratio\n1,3\n2,12\n"))
@@ -175,6 +182,7 @@ TITLES = {
         "Rayleigh M1",
         "Mode no. 1",
         "mode1",
+        "1. Obermode",
         "1次高次モード",
     ],
     ("rayleigh", 2): ["Site B: 2nd higher mode", "second overtone"],
@@ -216,6 +224,7 @@ def test_a_title_or_a_sheets_name_gives_the_wave_and_mode(tmp_path, title, ident
                 "Site: Love",
                 "Love, Texas",
                 "Transverse component",
+                "SH waves",
             )
         ),
         *(
@@ -224,12 +233,15 @@ def test_a_title_or_a_sheets_name_gives_the_wave_and_mode(tmp_path, title, ident
                 "Higher mode",
                 "First mode",
                 "2nd mode",
+                "First harmonic",
+                "1er mode supérieur",
                 "Line 2 overtone",
                 "Modes: 1st overtone, 2nd overtone",
             )
         ),
         (CURVE + "These are Love waves\n", "wave"),
         (CURVE + "# first overtone\n", "mode"),
+        (CURVE.replace("380", "380 # higher mode"), "mode"),
     ],
 )
 def test_a_title_that_only_hints_is_asked_about(tmp_path, content, name):
@@ -329,8 +341,9 @@ def test_two_waves_are_two_curves(tmp_path, content):
         blocks("# Rayleigh mode 1", "# Love"),
         table(BARE, FIRST) + "\n" + table("", SECOND[::-1]),
         labelled("Run", 1, 2),
+        table("f,c,n", sorted([(*row, 0) for row in FIRST] + [(*row, 1) for row in SECOND])),
     ],
-    ids=range(12),
+    ids=range(13),
 )
 def test_a_second_block_with_no_clear_title_is_asked_about(tmp_path, content):
     with pytest.raises(InputError, match=r"line \d+.*another curve"):
@@ -356,7 +369,10 @@ def test_picks_of_unknown_mode_may_overlap(tmp_path):
 @pytest.mark.parametrize(
     ("title", "row"),
     [
-        *(("", f"3,{mark}") for mark in (9999, -999, -9999.0, 99999, -999.25, 999, 1.70141e38)),
+        *(
+            ("", f"3,{mark}")
+            for mark in (9999, -999, -9999.0, 99999, -999.25, 999, 32767, 1.70141e38)
+        ),
         ("", "-999,-999"),
         ("", "9999,200"),
         ("# nodata = -1\n", "3,-1"),

@@ -121,7 +121,9 @@ def _is_title(headings: list[Heading]) -> bool:
     if any(one.known and meaning(one.name).role in ABSCISSAE for one in headings):
         return False
     said = said_by(text := " ".join(one.text for one in headings))
-    return bool({*said.named, *said.hinted} - {"kind"}) or "mode" in as_key(text).split("_")
+    return bool(
+        {*said.named, *said.hinted} - {"kind"} or {"mode", "in"} & {*as_key(text).split("_")}
+    )
 
 
 # Geopsy 3 leaves its last column without a heading.

@@ -196,33 +196,45 @@ def _of_group(
         and group.mode is None
         and "unknown" not in (picks.mode, asked.get("mode"))
     ):
-        _require_one_curve(table, picks)
+        _require_one_curve(table, picks, rows)
     return picks
 
 
-def _require_one_curve(table: Table, picks: Picks) -> None:
-    """Blocks of rows that cover the same frequencies are one curve only if they agree there."""
+def _require_one_curve(table: Table, picks: Picks, rows: list[int]) -> None:
+    """Sets of rows that cover the same frequencies are one curve only if they agree there."""
     valid = True if picks.valid is None else picks.valid
     kept = np.flatnonzero((picks.value > 0) & (picks.frequency > 0) & valid)
     x, y = np.log(picks.frequency[kept]), np.log(picks.value[kept])
-    lines = np.asarray(picks.lines)[kept]
-    for above, below in itertools.pairwise(_blocks(x, np.asarray(picks.lines), kept)):
-        order = above[np.argsort(x[above])]
-        between = np.interp(x[below], x[order], y[order], left=np.nan, right=np.nan)
-        gaps = (y[below] - between)[np.isfinite(between)]
-        if gaps.size < 2 or (gap := np.expm1(abs(np.median(gaps)))) <= _SCATTER:
-            continue
-        cause = (
-            f"from line {lines[below[0]]} on, the frequencies are those above again, "
-            f"but the velocities differ by {gap:.0%}"
+    lines = np.asarray(picks.lines)
+    partitions = [_blocks(x, lines, kept), *_by_unused(table, np.asarray(rows)[kept])]
+    pairs = (pair for partition in partitions for pair in itertools.pairwise(partition))
+    gaps = ((_gap(x, y, above, below), lines[kept[below[0]]]) for above, below in pairs)
+    gap, line = max(gaps, default=(0, 0))
+    cause = f"from line {line} on, rows share their frequencies with others but differ by {gap:.0%}"
+    if gap > _MODE_GAP:
+        raise InputError(
+            f"{table.source}: {cause}, so another curve seems to begin; {TELL_APART}"
+            + advice("mode", ", or set the `mode` option to unknown") * (picks.mode is None)
         )
-        if gap > _MODE_GAP:
-            raise InputError(
-                f"{table.source}: {cause}, so another curve seems to begin; {TELL_APART}"
-                + advice("mode", ", or set the `mode` option to unknown") * (picks.mode is None)
-            )
+    if gap > _SCATTER:
         table.note("blocks-differ", f"{cause}; all were taken as one curve")
-        return
+
+
+def _gap(x: np.ndarray, y: np.ndarray, above: np.ndarray, below: np.ndarray) -> float:
+    """The median share between two sets of points, by their logarithms, where they overlap."""
+    order = above[np.argsort(x[above])]
+    gaps = y[below] - np.interp(x[below], x[order], y[order], left=np.nan, right=np.nan)
+    gaps = gaps[np.isfinite(gaps)]
+    return float(np.expm1(abs(np.median(gaps)))) if gaps.size > 1 else 0.0
+
+
+def _by_unused(table: Table, rows: np.ndarray) -> Iterator[list[np.ndarray]]:
+    """The points by each small whole number of an unknown column, which may count the modes."""
+    for column in (one for one in table.columns if not one.known and one.name != "skip"):
+        if len(column.distinct) < 10 and all(len(whole_number(c)) == 1 for c in column.distinct):
+            cells = np.array([column.cells[row] for row in rows.tolist()])
+            sets = (np.flatnonzero(cells == cell) for cell in column.distinct)
+            yield [points for points in sets if points.size]
 
 
 def _blocks(along: np.ndarray, lines: np.ndarray, kept: np.ndarray) -> Iterator[np.ndarray]:

@@ -29,12 +29,14 @@ _TRANSLATIONS = {
     r"基本モード|grundmode?|fondamental\w*": " fundamental ",
     r"(\d)次(?:高次)?モード": r" mode \1 ",
     r"\b(?:ond[ae]s?|wellen?)\b": "wave",
+    r"obermod\w*|oberwelle|mod[eo]s? sup[eé]rie?[ou]r\w*|高次": "higher mode",
+    r"\w+(st|nd|rd|th) harmonic": "higher mode",
     r"\bmodo\b": "mode",
 }
 # Most texts have none of these, and are spared the rest.
 _ANY_WORD = re.compile(
     r"love|rayleigh|mod[eo]|group|phase|f[ou]ndamental|overtone|higher|[rlm]0|0th|zeroth|malw"
-    r"|transverse|grup|grundmod|ラブ|レイリー|群速度|モード"
+    r"|transverse|sh.?wave|ober|harmonic|高次|grup|grundmod|ラブ|レイリー|群速度|モード"
 )
 _OF_WAVES = (
     r"waves?|modes?|mode\d+|dispersion|phase|group|velocity|velocities|slowness|curves?|picks?"
@@ -111,7 +113,7 @@ def _waves(key: str, plain: bool) -> Iterable[tuple[str, Any, bool]]:
         # Love is also a field, a creek and a surname.
         in_context = _find(rf"love_(?:{_OF_WAVES})|(?:{_OF_WAVES})(?:_type|_d[ei])?_love$", key)
         yield "wave", "love", bool(in_context or (plain and not _find("site_love", key)))
-    elif _find(r"malw|lovewaves?|transverse_component", key):
+    elif _find(r"malw|lovewaves?|transverse_component|^transverse$|^sh_?waves?$", key):
         yield "wave", "love", False
 
 
@@ -138,8 +140,11 @@ def _modes(key: str) -> Iterable[tuple[str, Any, bool]]:
 def from_titles(table: Table, settled: Collection[str], asked: dict[str, Any]) -> dict[str, Any]:
     """What the words above the rows say of them all, unless a heading or an option settles it."""
     above = [(text, said_by(text)) for text in dict.fromkeys([table.sheet, *table.titles])]
-    below = [(text, said_by(text)) for text in dict.fromkeys(table.footers)]
+    below = [(text, said_by(text)) for text in dict.fromkeys([*table.footers, *table.asides])]
     found = {}
+    if "mode" not in (*settled, *asked):
+        for text in (text for text, _ in above if re.fullmatch(r"[RM][1-9]", text.strip())):
+            table.note("name-differs", f"{quoted(text)} may name a higher mode; it was passed over")
     for name in (name for name in USUAL if name not in settled):
         values = {value for _, said in above for value in said.named.get(name, ())}
         if name in asked:

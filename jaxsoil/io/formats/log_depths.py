@@ -48,12 +48,12 @@ def read_thickness(table: Table) -> tuple[list[str], np.ndarray, np.ndarray]:
     top, bottom = given.get("top"), given.get("bottom")
     if top is not None:
         table.refuse(top[:1] != 0, "top", "the first layer must begin at 0")
-        table.refuse(~(np.diff(top, prepend=-1) > 0), "top", "must lie below the top above it")
+        table.refuse(~(np.diff(top, prepend=-1) > 0), "top", _below("top"))
     options = [given["thickness"]] if "thickness" in given else []
     if bottom is not None:
         options.append(np.diff(bottom, prepend=0))
         rising = np.append(options[-1][:-1] > 0, not (options[-1][-1] < 0 and bottom[-1] != 0))
-        table.refuse(~rising, "bottom", "must lie below the bottom above it")
+        table.refuse(~rising, "bottom", _below("bottom"))
         options[-1][-1] = max(options[-1][-1], 0)
     if top is not None:
         options.append(np.append(np.diff(top), np.nan))
@@ -65,6 +65,10 @@ def read_thickness(table: Table) -> tuple[list[str], np.ndarray, np.ndarray]:
             )
     used = [*given, *["depth"] * _depths_agree(table, options[0])]
     return used, options[0], np.arange(len(table))
+
+
+def _below(name: str) -> str:
+    return f"must lie below the {name} above it (several logs need a borehole column)"
 
 
 def _begins_with_surface(table: Table, given: dict[str, np.ndarray]) -> bool:
@@ -125,7 +129,7 @@ def _from_depths(table: Table) -> tuple[np.ndarray, np.ndarray]:
         table.refuse(differs, "vs", "must be the same at a layer's top and bottom")
         table.note("depths-assumed", "each pair of rows was taken as a layer's top and bottom")
         return np.append(steps, np.nan)[::2], rows[::2]
-    table.refuse(np.append(False, steps <= 0), "depth", "must lie below the depth above it")
+    table.refuse(np.append(False, steps <= 0), "depth", _below("depth"))
     if depth[0] == 0 and _repeats_first_layer(table):
         if not _has_thicknesses(table):
             raise _ask(

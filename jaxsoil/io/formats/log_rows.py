@@ -13,7 +13,6 @@ from jaxsoil.io.escaping import quoted
 from jaxsoil.io.formats.log_depths import GEOMETRY, is_open
 from jaxsoil.io.tables.extras import is_summary
 from jaxsoil.io.tables.headings import as_key
-from jaxsoil.io.tables.numerals import is_number
 from jaxsoil.io.tables.table import Column, Table
 
 Logs = dict[str | None, list[int]]
@@ -21,6 +20,9 @@ Logs = dict[str | None, list[int]]
 _HOLE_TITLE = re.compile(
     r"(?:name|bore_?hole|boring|hole|well|site|station|profile|model|log|bh|b|cpt|scpt)"
     r"(?:_(?:no|id|name))?(?:_[^\W_]+|\d+[a-z]?)(?:_\d+)?"
+)
+_OF_PLACES = re.compile(
+    r"(location|profile|point|line|test|id|x|y|easting|northing|chainage|cmp)(_(id|n[or]|name))?"
 )
 _OF_STRATA = re.compile(r"geolog|zone|unit|formation|strat|layer|descr|soil|class|uscs|litho")
 _TELL_APART = "name each row's log in a column headed borehole, or give each its own file"
@@ -61,13 +63,14 @@ def _naming_column(table: Table) -> Column | None:
             continue
         if len(column.distinct) != len(starts) + 1:
             continue
-        if all(_begins_anew(table, row) for row in starts):
+        is_place = bool(_OF_PLACES.fullmatch(column.name))
+        falls = all(_vs_falls(table, row) for row in starts)
+        if (is_place and falls) or all(_begins_anew(table, row) for row in starts):
             return column
-        is_code = all(re.fullmatch(r"\D{0,12}\d{1,4}\w?|\w", name) for name in column.distinct)
-        is_code = is_code and not (is_number(names[0]) or _OF_STRATA.search(column.name))
-        if is_code and all(_vs_falls(table, row) for row in starts):
+        is_code = all(re.fullmatch(r"\D{1,12}\d{1,4}\w?|\D", name) for name in column.distinct)
+        if is_code and (is_place or (falls and not _OF_STRATA.search(column.name))):
             raise InputError(
-                f"{table.where(starts[0], column)}: Vs falls where this text changes, so another "
+                f"{table.where(starts[0], column)}: this name changes, so another "
                 "log may begin; if so, head the column borehole, and if not, remove it"
                 + advice("columns", " or skip it with the `columns` option")
             )

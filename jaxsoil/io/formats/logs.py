@@ -48,6 +48,8 @@ LOG_TABLE = Expected(
     row_labels=("half", "base", "bed", "rock"),
 )
 _DIMENSIONS = {"vs": "velocity", "vp": "velocity", "density": "density"}
+# Soil at large strains reaches about this.
+_MOST_DAMPING = 0.3
 # A Q of 9999 is the usual way to write an elastic layer, and no mark of missing data.
 _LEAST_MARKS = {"q": (np.inf, np.inf), "vs": (np.inf,)}
 
@@ -76,7 +78,7 @@ def _model(table: Table, n_relation: str | None, name: str | None) -> Model:
         middle = np.cumsum(np.append(0, thickness[:-1])) + np.nan_to_num(thickness, posinf=0) / 2
         blank = np.isnan(vs)
         vs[blank] = vs_from_blows(table, rows[blank], middle[blank], n_relation)
-    elif geometry[0] == "thickness":
+    else:
         refuse_summary(table, rows, thickness, vs)
     table.note_unused(one for one in table.columns if one.name in used or counts_layers(one))
     layers.notices += table.notices
@@ -118,6 +120,11 @@ def _complete(layers: Layers) -> None:
         layers.refuse(
             (damping < 0) | (damping > 0.5), "damping", "it is a fraction unless headed [%]"
         )
+        if np.any(damping > _MOST_DAMPING):
+            message = (
+                f"damping reaches {100 * np.nanmax(damping):g}%; if it is in percent, head it [%]"
+            )
+            layers.note("implausible-value", message)
         fields["q"] = 1 / (2 * fields.pop("damping"))
     _settle_vp(layers)
     for name, value in (("density", WATER_DENSITY), ("q", np.inf), ("q_exponent", 0)):

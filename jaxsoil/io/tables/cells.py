@@ -3,7 +3,7 @@
 import csv
 import itertools
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 from jaxsoil.errors import InputError
@@ -28,11 +28,12 @@ class Row(NamedTuple):
 
 
 class Grid(NamedTuple):
-    """The rows that hold anything, and the comments by their line numbers."""
+    """The rows that hold anything, the comments by their line numbers, and those that end a row."""
 
     rows: list[Row]
     comments: dict[int, str]
     delimiter: str | None
+    asides: Sequence[str] = ()
 
 
 def comment_text(line: str) -> str | None:
@@ -89,7 +90,7 @@ def cut_into_cells(
         head = [line for _, line in body[:HEAD_ROWS]]
         delimiter = _find_delimiter(head, recognise)
         delimiter = _tabs_or_spaces(head) if delimiter == "\t" else delimiter
-    rows = []
+    rows, asides = [], []
     count = 0
     for number, line in body:
         cells = split(line, delimiter)
@@ -97,7 +98,9 @@ def cut_into_cells(
         limits.require_at_most(source, count, limits.MAX_CELLS, "cells")
         if cells:
             rows.append(Row(number, cells))
-    return Grid(rows, comments, delimiter)
+        if "#" in line and not any("#" in cell for cell in cells):
+            asides.append(line.partition("#")[2].strip())
+    return Grid(rows, comments, delimiter, asides)
 
 
 def split(line: str, delimiter: str) -> list[str]:

@@ -150,10 +150,15 @@ def _sums_up(row: Row, worded: list[Row]) -> bool:
     return all(other.cells[:end] != row.cells[:end] for other in beside)
 
 
+def _ends_in_count(cells: list[str]) -> bool:
+    """Such as "Mode 1", but not "Limestone 800", which is a row that lacks a cell."""
+    return cells[-1].isdigit() and len(cells[-1]) < 3
+
+
 def _is_headline(cells: list[str], delimiter: str | None, expected: Expected) -> bool:
     filled = [cell for cell in cells if not is_blank(cell)]
     if not filled or filled[0].lower().startswith(expected.row_labels):
         return False
     # Between spaces "Mode 1" is two cells. A cell such as "200 m/s" is a number with its unit.
     numbers = [cell for cell in filled if re.match(r"[+-]?\.?\d(?!\d?(st|nd|rd|th)\b)", cell)]
-    return not numbers or (delimiter == " " and len(numbers) == 1 and filled[-1].isdigit())
+    return not numbers or (delimiter == " " and len(numbers) == 1 and _ends_in_count(filled))

@@ -5,7 +5,8 @@ from collections.abc import Collection
 
 import numpy as np
 
-_NINES = re.compile(r"9+(\.9+)?|999\.25")
+# With the null of well logs, and the ends of the integer types.
+_NINES = re.compile(r"9+(\.9+)?|999\.25|3276[78]|65535|214748364[78]")
 # Surfer's blank is 1.70141e38, and netCDF's 9.97e36.
 _HUGE = 1e30
 # A real 999 lies within this factor of one of its neighbours, or between the two.
@@ -31,7 +32,8 @@ def likely_marks(values: np.ndarray, least: float) -> np.ndarray:
         return np.zeros_like(nines)
     after = np.searchsorted(real, np.arange(len(values)))
     beside = values[real[np.clip([after - 1, after], 0, real.size - 1)]]
-    return nines & ((values > _NEAR * beside.max(0)) | (values < beside.min(0) / _NEAR))
+    is_low = (values >= 999) & (values < beside.min(0) / _NEAR)
+    return nines & (is_low | (values > _NEAR * beside.max(0)))
 
 
 def may_be_marks(values: np.ndarray) -> bool:

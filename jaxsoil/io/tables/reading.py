@@ -173,7 +173,7 @@ def _build_table(grid: Grid, source: str, expected: Expected, options: TableOpti
         [row.line for row in rows],
         has_header=bool(header.headings or named),
         metadata=_metadata(grid.comments),
-        asides=[" ".join(row.cells) for row in unit_rows],
+        asides=[*grid.asides, *(" ".join(row.cells) for row in unit_rows)],
         units=parse_units(options.get("units")),
         decimal=_DECIMALS[options.get("decimal")],
         delimiter=grid.delimiter,

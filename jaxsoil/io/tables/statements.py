@@ -38,6 +38,7 @@ _MENTION = re.compile(
 _UNSUPPORTED = re.compile(
     r"(?:\bin |[(\[]|unit: ?)(knots|mph|km/h|in/s|ft/ms|kft/s|(?<=in )inches|yards)\b"
 )
+_OF_TIME = re.compile(r"[rc]pm|hz|rad|cycle|min")
 _NO_DATA = (
     r"no[ _-]?(?:data|pick|value)s?(?:[ _]values?)?|missing(?:[ _](?:values?|data))?"
     r"|(?:null|fill|dummy|undefined|absent|blank)(?:[ _]values?)?|not[ _](?:picked|measured)"
@@ -74,7 +75,9 @@ class Stated:
             self.sources.setdefault(dimension, source)
             if first != unit:
                 self.doubts[dimension] = f"both {first} and {unit} are stated for it"
-        for dimension in (*IN_FEET, "density") if unknown else ():
+        # A ratio's file may name its records' units, such as counts, so those spare the frequency.
+        of_time = ("frequency", "time") * any(map(_OF_TIME.search, unknown))
+        for dimension in (*IN_FEET, "density", *of_time) if unknown else ():
             if dimension not in self.units:
                 self.doubts.setdefault(dimension, unclear)
 

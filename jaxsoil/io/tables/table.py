@@ -314,7 +314,9 @@ class Table:
             feet = (unit for unit in named | mentioned if unit in (*IN_FEET.values(), "lb/ft3"))
             doubts += [(f"{(mentioned | named)[unit]} {unit}", IN_FEET[dimension]) for unit in feet]
         if dimension in stated.doubts:
-            doubts.insert(0, (stated.doubts[dimension], IN_FEET.get(dimension, "g/cm3")))
+            doubts.insert(
+                0, (stated.doubts[dimension], IN_FEET.get(dimension) or [*FACTORS[dimension]][1])
+            )
         for reason, other in doubts[:1]:
             raise InputError(
                 f"{self.source}: {quoted(column.heading)} has no unit, and {reason}; write its "
