@@ -16,7 +16,9 @@ from jaxsoil.records.formats.rows import header_lines
 from jaxsoil.records.peaks import HVRatio
 from jaxsoil.records.reading import head_text
 
-_HV_MARK = re.compile(r"\W*(GEOPSY output|hvsrpy output|kind\s*=\s*hv\b)", re.IGNORECASE)
+_HV_MARK = re.compile(
+    r"\W*(GEOPSY output|hvsrpy[ _](output|version)|file name\(s\)\"|kind\s*=\s*hv\b)", re.IGNORECASE
+)
 _HV_HEADINGS = re.compile(
     r"\W*+(f|freq[a-z]*|period)[\W_]*+(hz|s)?[\W_]*+((mean|median|average)[\W_]*+)?(h/?v|curve)",
     re.IGNORECASE,

@@ -74,14 +74,14 @@ def target_xml(version, wave="Love", index=1, invalid=(), more=""):
     )
 
 
-def hvsrpy_2(windows=3, distribution="lognormal", prefix=""):
+def hvsrpy_2(windows=3, distribution="lognormal"):
     settings = {
         "window_length_in_seconds": 30,
         "smoothing": {"operator": "konno_and_ohmachi", "bandwidth": 40},
         "method_to_combine_horizontals": "total_horizontal_energy",
         "valid_window_boolean_mask": [False] + [True] * (windows - 1),
     }
-    header = ["frequency (Hz)", *(f"{prefix}hvsr curve {n + 1}" for n in range(windows))]
+    header = ["frequency (Hz)", *(f"hvsr curve {n + 1}" for n in range(windows))]
     header += [f"mean curve ({distribution})", f"mean curve std ({distribution})"]
     rows = [[f, *[7.5] * windows, mean, 0.25] for f, mean in ((0.5, 1.25), (1.5, 5), (4.5, 0.5))]
     comments = json.dumps(settings, indent=2) + "\n" + ",".join(header)

@@ -53,7 +53,7 @@ def test_hvsrpy_1():
     [
         ({}, 0.25),
         ({"distribution": "normal"}, [0.2, 0.05, 0.5]),
-        ({"windows": 2000, "prefix": "azimuth 15.0 deg | "}, 0.25),
+        ({"windows": 2000}, 0.25),
     ],
 )
 def test_hvsrpy_2_gives_its_mean_and_not_a_window(tmp_path, options, sigma):
@@ -62,6 +62,17 @@ def test_hvsrpy_2_gives_its_mean_and_not_a_window(tmp_path, options, sigma):
     np.testing.assert_allclose(curve.sigma, sigma)
     assert (curve.metadata["horizontals"], curve.numbers("smoothing")) == ("total-energy", (40,))
     assert curve.numbers("windows") == (options.get("windows", 3) - 1,)
+
+
+def test_hvsrpy_2_is_averaged_over_its_azimuths(tmp_path):
+    """The file's own mean, 9, is that of the last azimuth."""
+    windows = [f"azimuth {angle} deg | hvsr curve {n}" for angle in (0, 90) for n in (1, 2)]
+    header = ",".join(
+        ["frequency (Hz)", *windows, "mean curve (lognormal)", "mean curve std (lognormal)"]
+    )
+    masks = '# "valid_window_boolean_masks": [[true, true], [false, true]]\n'
+    curve = read_curve(save(tmp_path, f"{masks}# {header}\n1.0,2,8,50,9,9,0\n2.0,1,1,50,1,1,0\n"))
+    np.testing.assert_allclose(curve.value, [6, 1])
 
 
 def test_kiknet(tmp_path):
@@ -151,7 +162,7 @@ def test_each_reads_the_same_however_it_was_saved(tmp_path, name, resave):
         (read_curves, PARKSEIS[: PARKSEIS.index("DATA\t30")], "cut short"),
         (read_curves, PARKSEIS * 2, "2 ParkSEIS curves"),
         (read_curves, PARKSEIS.replace("meter", "feet"), "both 'm/s' and 'ft/s'"),
-        (read_curves, hvsrpy_2()[:-60], "line 17 has 4 cells, but needs 6"),
+        (read_curves, hvsrpy_2()[:-60], "line 17 has 4 values, but needs 6"),
         (read_models, DEEPSOIL[: DEEPSOIL.index("[LAYER]:[TOP")], "cut short"),
         (read_models, DEEPSOIL.replace("LAYERS]:[2]", "LAYERS]:[3]"), "declares '3' layers"),
         (read_models, DEEPSOIL * 2, "several profiles"),

@@ -173,7 +173,7 @@ def parse_rows(rows: list[tuple[int, list[str]]], names: list[str], source: str)
         if len(words) != len(names):
             raise InputError(
                 f"{source}, line {line} has {len(words)} values, but needs {len(names)}: "
-                + ", ".join(names)
+                + ", ".join(dict.fromkeys(names))
             )
     words = [word for _, row in rows for word in row]
     mark = "," if any("," in word for word in words) else "."
