@@ -96,10 +96,11 @@ def hv(
 
     names = _output_names(output, [ratio.name for ratio, _, _ in found])
     used = [*files, *(path for _, _, sources in found for path in sources)]
+    beside = [Path(name).stem + end for name in names for end in (".peaks.csv", *[".png"] * plot)]
+    refuse_overwriting(map(output.with_name, [*names, *beside]), used)
     for name, (ratio, peaks, _) in zip(names, found, strict=True):
         contents = _contents(name, ratio, peaks, search, plot)
         written = [output.with_name(name) for name in contents]
-        refuse_overwriting(written, used)
         write_together(output.parent, contents)
         _summarise(ratio, peaks)
         for notice in (*ratio.notices, *_doubts(ratio, peaks, search)):

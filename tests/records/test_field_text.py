@@ -148,6 +148,7 @@ def test_peer_numbers_may_touch_and_be_padded(tmp_path):
         (cityshark(SAMPLES, gain="64 128"), "no valid gain"),
         (time_and_value(SAMPLES[0]).replace("0.06", "0.o6", 1), "line 3.* is not a number"),
         ("min,x1\n" + rows([np.arange(1000) / 3000, SAMPLES[0]]), "not plainly in seconds"),
+        (rows([np.geomspace(1, 900, 1000), SAMPLES[0]]), "rises unevenly"),
         (rows([np.arange(1000) * 20, SAMPLES[0]]), "not plainly in seconds"),
     ],
     ids=lambda value: value[:20] if len(value) < 50 else "",

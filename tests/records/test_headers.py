@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 from jaxsoil import InputError
+from jaxsoil.io.provenance import Provenance
+from jaxsoil.methods.registry import KINDS, DataEntry
 from jaxsoil.records import borehole_ratio, hv_ratio, read_record
 from jaxsoil.records.record import read_records
 from jaxsoil.survey.loading import load_survey
@@ -109,6 +111,15 @@ def test_unlike_scales_are_said_and_can_be_chosen(tmp_path, choice, level):
         said = [notice.message for notice in ratio.notices if notice.code == "sac-scale"]
         assert len(said) == (choice is None)
         assert all("was multiplied by its 4, file2.sac has none" in message for message in said)
+
+
+@pytest.mark.parametrize("keys", [{}, {"sac_scale": "ignore"}], ids=str)
+def test_a_site_file_takes_the_choice_of_scale(tmp_path, keys):
+    write(tmp_path, [sac(NOISE, "N", scale=4), sac(NOISE, "N", stdp=48)])
+    (tmp_path / "pairs.csv").write_text("surface,borehole\nfile0.sac,file1.sac\n")
+    heard = Provenance(tmp_path)
+    KINDS["spectral-ratio"].read(DataEntry(records=str(tmp_path), **keys), 1, heard)
+    assert ("sac-scale" in codes(heard)) == (not keys)
 
 
 def test_like_scales_need_no_word(tmp_path):

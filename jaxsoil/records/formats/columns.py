@@ -104,6 +104,8 @@ def _first_name(rows: Rows, names: list[str], stated: float | None) -> str:
     in_seconds = pace >= SLOWEST_BARE_RATE and not _NOT_SECONDS.match(first.heading)
     if (in_seconds and first.unit in (None, "s")) or _in_milliseconds(rows, 0):
         return "time"
+    if stated is None and np.std(np.diff(values)) * pace > 0.3:
+        raise InputError("is not a seismic record: its first column rises unevenly, as a curve's")
     if stated is None:
         raise InputError(
             f"is not a seismic record, or its first column, which rises from {values[0]:g} to "
