@@ -114,7 +114,7 @@ def key(description: str, default: Any = None, **limits: Any) -> Any:
 class Reading(Section):
     """What settles a file that is ambiguous."""
 
-    model: Label = key("The ID of one model in a Geopsy file that has several.")
+    model: Label = key("The borehole, or a Geopsy model's ID, in a file that has several.")
     columns: Words = key('Names of the columns in order, such as "period, velocity [km/s], sigma".')
     units: Words = key('Units that the file does not state, such as "km, km/s, g/cm3".')
     decimal: str | None = key("The decimal mark: point or comma.")

@@ -18,6 +18,25 @@ def layer(tmp_path, monkeypatch):
     (tmp_path / "log.csv").write_text("thickness_m,vs_m_s,q\n10,150,20\n,400,20\n")
 
 
+def test_convert_takes_the_answer_to_what_a_title_leaves_open(tmp_path, capsys):
+    (tmp_path / "picks.csv").write_text("Love Field\nf,c\n5,380\n8,300\n")
+    assert run("convert picks.csv --to curve -o out.csv") == 2
+    assert "`wave` option" in capsys.readouterr().err
+    assert run("convert picks.csv --to curve -o out.csv --wave love --mode 1 --kind group") == 0
+    curve = read_curve("out.csv")
+    assert (curve.kind, curve.wave, curve.mode) == ("group-velocity", "love", 1)
+
+
+def test_a_command_advises_only_the_options_that_reach_the_file(tmp_path, capsys):
+    (tmp_path / "odd.hv").write_text("a,b\n1,2\n2,3\n")
+    assert run("hv odd.hv -o out.csv") == 2
+    assert "head the columns" in (error := capsys.readouterr().err) and "`" not in error
+    (tmp_path / "picks.csv").write_text("f,c\n5,380\n8,300\n")
+    (tmp_path / "feet.csv").write_text("h (ft),vs\n7,490\n0,900\n")
+    assert run("invert picks.csv --profile feet.csv -o out") == 2
+    assert "`units` option under [profile] in a site file" in capsys.readouterr().err
+
+
 def test_a_ratio_on_standard_output_is_the_closed_form(capsys):
     assert run("forward log.csv --depths 0 10 --frequency 7 2 3.75") == 0
     out, err = capsys.readouterr()
