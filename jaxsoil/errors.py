@@ -1,6 +1,7 @@
 """What jaxsoil tells its user when input is bad or a result needs care."""
 
 import contextlib
+import contextvars
 from collections.abc import Collection, Iterator
 from typing import Any, NamedTuple
 
@@ -51,3 +52,25 @@ def within(place: str) -> Iterator[None]:
 def require_choice(name: str, value: Any, choices: Collection[str]) -> None:
     if not isinstance(value, str) or value not in choices:
         raise InputError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
+
+
+# A message advises an option for reading a file only where the user can set it.
+_offered = contextvars.ContextVar[tuple[Collection[str] | None, str]]("offered", default=(None, ""))
+
+
+@contextlib.contextmanager
+def offering(options: Collection[str] | None, place: str = "") -> Iterator[None]:
+    """Names the options that reach the files read inside, and where they are set. None is all."""
+    token = _offered.set((options, place))
+    try:
+        yield
+    finally:
+        _offered.reset(token)
+
+
+def advice(option: str, words: str, otherwise: str = "") -> str:
+    """`words`, which advise the option, if it is on offer."""
+    options, place = _offered.get()
+    if options is not None and option not in options:
+        return otherwise
+    return words.replace("` option", f"` option {place}") if place else words

@@ -8,8 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from jaxsoil.batch.naming import Entry
-from jaxsoil.errors import InputError, Notice
-from jaxsoil.io.advice import offering
+from jaxsoil.errors import InputError, Notice, offering
 from jaxsoil.io.limits import require_at_most
 from jaxsoil.io.tables.reading import parse_table
 from jaxsoil.io.tables.table import Table

@@ -23,8 +23,7 @@ from jaxsoil.cli.invert import invert, report
 from jaxsoil.cli.records import ratio, survey
 from jaxsoil.cli.terminal import announcing, complain
 from jaxsoil.cli.wildcards import expand_wildcards, from_home
-from jaxsoil.errors import InputError
-from jaxsoil.io.advice import offering
+from jaxsoil.errors import InputError, offering
 
 BAD_INPUT = 2
 INTERRUPTED = 130

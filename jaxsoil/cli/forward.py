@@ -84,7 +84,7 @@ def convert(
     n_relation
         How a boring log's N values become Vs.
     kind
-        What a curve is, such as group-velocity or hv, where its file does not say.
+        The quantity that a curve holds, as in `invert`, where its file does not say.
     wave
         A curve's wave, where its file does not say or has both.
     mode

@@ -7,10 +7,9 @@ from typing import Literal
 
 import numpy as np
 
-from jaxsoil.errors import InputError, Notice
+from jaxsoil.errors import InputError, Notice, advice
 from jaxsoil.fields import FASTEST, SLOWEST
 from jaxsoil.io import limits
-from jaxsoil.io.advice import advice
 from jaxsoil.io.escaping import quoted
 from jaxsoil.io.formats.curve_titles import said_by
 from jaxsoil.io.tables.headings import as_key

@@ -9,9 +9,8 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from jaxsoil.errors import InputError, Notice
+from jaxsoil.errors import InputError, Notice, advice
 from jaxsoil.io import limits
-from jaxsoil.io.advice import advice
 from jaxsoil.io.containers import is_tar, unpacked
 from jaxsoil.io.curve import Curve, Picks, finish, parse_kind, parse_mode, parse_wave
 from jaxsoil.io.escaping import quoted

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from jaxsoil.errors import InputError, Notice
+from jaxsoil.errors import InputError, Notice, advice
 from jaxsoil.fields import (
     DEFAULTS,
     FIELDS,
@@ -17,7 +17,6 @@ from jaxsoil.fields import (
     vp_from,
 )
 from jaxsoil.io import limits
-from jaxsoil.io.advice import advice
 from jaxsoil.plausible import doubts, told_by_layer, warn_caller, wrong_unit
 
 if TYPE_CHECKING:

@@ -7,10 +7,9 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
-from jaxsoil.errors import InputError, Notice, require_choice
+from jaxsoil.errors import InputError, Notice, advice, require_choice
 from jaxsoil.fields import FIELDS
 from jaxsoil.io import limits
-from jaxsoil.io.advice import advice
 from jaxsoil.io.containers import is_tar, unpacked
 from jaxsoil.io.escaping import quoted
 from jaxsoil.io.formats import cps, deepsoil, geopsy, grilla, parkseis

@@ -7,9 +7,8 @@ from collections.abc import Callable, Iterator
 from itertools import filterfalse
 from pathlib import Path
 
-from jaxsoil.errors import InputError, Notice
+from jaxsoil.errors import InputError, Notice, advice
 from jaxsoil.io import limits
-from jaxsoil.io.advice import advice
 from jaxsoil.io.escaping import printable, quoted
 from jaxsoil.io.paths import PathLike as PathLike
 from jaxsoil.io.paths import is_clutter

@@ -6,9 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxsoil.errors import InputError, within
+from jaxsoil.errors import InputError, offering, within
 from jaxsoil.fields import COMPRESSION, DEFAULTS, FIELDS, POISSON_RANGE
-from jaxsoil.io.advice import offering
 from jaxsoil.io.provenance import Provenance
 from jaxsoil.limits import SITE_UNKNOWNS, require_size
 from jaxsoil.methods.kind import Start, Term

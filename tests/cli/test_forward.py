@@ -19,7 +19,7 @@ def layer(tmp_path, monkeypatch):
 
 
 def test_convert_takes_the_answer_to_what_a_title_leaves_open(tmp_path, capsys):
-    (tmp_path / "picks.csv").write_text("Love Field\nf,c\n5,380\n8,300\n")
+    (tmp_path / "picks.csv").write_text("Love Field\nf,v\n5,380\n8,300\n")
     assert run("convert picks.csv --to curve -o out.csv") == 2
     assert "`wave` option" in capsys.readouterr().err
     assert run("convert picks.csv --to curve -o out.csv --wave love --mode 1 --kind group") == 0

@@ -6,9 +6,8 @@ import numpy as np
 import openpyxl
 import pytest
 
-from jaxsoil.errors import InputError
+from jaxsoil.errors import InputError, offering
 from jaxsoil.io import Curve, read_curve, read_curves, read_model, write_curve
-from jaxsoil.io.advice import offering
 from tests.io.helper import CASES, codes, save, table, workbook
 
 FOOT = 0.3048

@@ -6,9 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxsoil.errors import InputError
+from jaxsoil.errors import InputError, advice
 from jaxsoil.fields import FASTEST
-from jaxsoil.io.advice import advice
 from jaxsoil.io.curve import RATIO_KINDS, Mode
 from jaxsoil.io.formats.curve_titles import HIGHER_MODE, mode_number, said_by
 from jaxsoil.io.tables.extras import Expected

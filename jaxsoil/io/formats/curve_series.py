@@ -5,9 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from jaxsoil.errors import InputError
+from jaxsoil.errors import InputError, advice
 from jaxsoil.fields import FASTEST, SLOWEST
-from jaxsoil.io.advice import advice
 from jaxsoil.io.curve import RATIO_KINDS, VELOCITY_KINDS, reciprocal
 from jaxsoil.io.escaping import quoted
 from jaxsoil.io.formats.curve_headings import ABSCISSAE, SPREAD_ROLES, VALUE_ROLES, meaning

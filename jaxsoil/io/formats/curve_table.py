@@ -7,9 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from jaxsoil.errors import InputError
+from jaxsoil.errors import InputError, advice
 from jaxsoil.io import limits
-from jaxsoil.io.advice import advice
 from jaxsoil.io.curve import RATIO_KINDS, VELOCITY_KINDS, Picks, parse_kind, parse_mode, parse_wave
 from jaxsoil.io.escaping import quoted
 from jaxsoil.io.formats.curve_headings import ABSCISSAE, meaning, name_by_contents

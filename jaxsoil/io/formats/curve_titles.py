@@ -7,8 +7,7 @@ import re
 from collections.abc import Collection, Iterable
 from typing import Any, NamedTuple
 
-from jaxsoil.errors import InputError
-from jaxsoil.io.advice import advice
+from jaxsoil.errors import InputError, advice
 from jaxsoil.io.escaping import quoted
 from jaxsoil.io.tables.headings import as_key, find_unit
 from jaxsoil.io.tables.numerals import is_number

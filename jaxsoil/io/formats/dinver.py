@@ -8,9 +8,8 @@ from xml.etree.ElementTree import Element, ParseError
 import numpy as np
 from defusedxml import DefusedXmlException, ElementTree
 
-from jaxsoil.errors import InputError, Notice
+from jaxsoil.errors import InputError, Notice, advice
 from jaxsoil.io import limits
-from jaxsoil.io.advice import advice
 from jaxsoil.io.curve import Mode, Picks, parse_kind, parse_mode, parse_wave, reciprocal
 from jaxsoil.io.escaping import quoted
 from jaxsoil.io.tables.numerals import parse_numbers

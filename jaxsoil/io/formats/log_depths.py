@@ -6,8 +6,7 @@ import re
 
 import numpy as np
 
-from jaxsoil.errors import InputError
-from jaxsoil.io.advice import advice
+from jaxsoil.errors import InputError, advice
 from jaxsoil.io.tables.headings import FACTORS, as_key
 from jaxsoil.io.tables.no_data import sure_marks
 from jaxsoil.io.tables.numerals import is_blank, is_number

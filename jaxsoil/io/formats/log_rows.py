@@ -6,9 +6,8 @@ import re
 
 import numpy as np
 
-from jaxsoil.errors import InputError
+from jaxsoil.errors import InputError, advice
 from jaxsoil.io import limits
-from jaxsoil.io.advice import advice
 from jaxsoil.io.escaping import quoted
 from jaxsoil.io.formats.log_depths import GEOMETRY, is_open
 from jaxsoil.io.tables.extras import is_summary

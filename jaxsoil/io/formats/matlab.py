@@ -12,9 +12,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from jaxsoil.errors import InputError
+from jaxsoil.errors import InputError, advice
 from jaxsoil.io import limits
-from jaxsoil.io.advice import advice
 from jaxsoil.io.escaping import quoted
 from jaxsoil.io.formats.curve_headings import (
     ABSCISSAE,

@@ -2,8 +2,7 @@
 
 import re
 
-from jaxsoil.errors import InputError
-from jaxsoil.io.advice import advice
+from jaxsoil.errors import InputError, advice
 from jaxsoil.io.escaping import quoted
 from jaxsoil.io.formats.curve_headings import CURVE_TABLE
 from jaxsoil.io.tables.headings import find_unit, parse_units

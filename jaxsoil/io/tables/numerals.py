@@ -7,8 +7,7 @@ from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
-from jaxsoil.errors import InputError
-from jaxsoil.io.advice import advice
+from jaxsoil.errors import InputError, advice
 from jaxsoil.io.escaping import quoted
 
 _BLANKS = frozenset(["", "nan", "na", "n/a", "#n/a", "null", "none"])

@@ -5,9 +5,8 @@ import re
 from collections.abc import Sequence
 from typing import TypedDict, Unpack
 
-from jaxsoil.errors import InputError, Notice
+from jaxsoil.errors import InputError, Notice, advice
 from jaxsoil.io import limits
-from jaxsoil.io.advice import advice
 from jaxsoil.io.escaping import quoted
 from jaxsoil.io.tables.cells import (
     HEAD_ROWS,

@@ -8,8 +8,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from jaxsoil.errors import InputError, Notice
-from jaxsoil.io.advice import advice
+from jaxsoil.errors import InputError, Notice, advice
 from jaxsoil.io.escaping import quoted, unescape_formula
 from jaxsoil.io.tables.headings import FACTORS, Heading, as_key, dimension_of, find_unit
 from jaxsoil.io.tables.no_data import LEAST_SURE, likely_marks, sure_marks
