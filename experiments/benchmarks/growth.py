@@ -25,6 +25,7 @@ Work = Callable[[], object]
 
 # A tolerance of 0 makes each descent take all its steps, so that both sizes do as many.
 FIXED_STEPS = {"widening_steps": 0, "round_steps": 5, "max_steps": 1, "tolerance": 0.0}
+VS_BOUNDS = {"vs_min": 120.0, "vs_max": 1100.0}
 
 
 def problem(observable: js.Observable, layers: int = 5) -> js.Problem:
@@ -47,7 +48,7 @@ def ratio(frequencies: int = 128, layers: int = 5) -> js.Problem:
 
 def shaker(frequencies: int = 48, q_max: float = 25) -> js.Problem:
     frequency = np.linspace(20, 100, frequencies)
-    return problem(js.LoadPhaseVelocity(frequency, (1, 3), "point", q_max=q_max))
+    return problem(js.LoadPhaseVelocity(frequency, (1, 3), "point", q_max=q_max, **VS_BOUNDS))
 
 
 def search(fitted: js.Problem, starts: int = 8) -> Work:
@@ -79,11 +80,12 @@ def whole_site(points: int = 30, layers: int = 5) -> Work:
 
 def with_nodes(nodes: int) -> Work:
     """The nodes follow from the greatest Q, which is raised until there are so many."""
-    bounds = {"vs_min": 120.0, "vs_max": 1100.0}
-    for q_max in 25 * 1.1 ** np.arange(100):
-        trial = js.LoadPhaseVelocity([20, 100], (1, 3), "point", q_max=q_max, **bounds)
-        if trial.rule.wavenumbers.shape[-1] >= nodes:
-            return search(shaker(q_max=q_max), 1)
+    for q_max in 25 * 1.1 ** np.arange(50):
+        trial = js.LoadResponse([20, 100], [1, 3], "point", q_max=q_max, **VS_BOUNDS)
+        if trial.rule.weights.shape[-1] == nodes:
+            fitted = shaker(q_max=q_max)
+            if fitted.data[0].observable.rule.weights.shape[-1] == nodes:
+                return search(fitted, 1)
     raise SystemExit(f"no Q needs {nodes} nodes")
 
 
@@ -93,7 +95,7 @@ ROWS: dict[str, tuple[int, Callable[[int], Work]]] = {
     "frequencies of a Rayleigh fit": (32, lambda size: search(curve(size))),
     "frequencies of a ratio's fit": (128, lambda size: search(ratio(size))),
     "frequencies of a shaker's fit": (48, lambda size: search(shaker(size), 1)),
-    "nodes of a shaker's fit": (640, with_nodes),
+    "nodes of a shaker's fit": (512, with_nodes),
     "starts of a search": (32, lambda size: search(curve(), size)),
     "population of Genetic": (100, lambda size: solved(js.Genetic(size, generations=20))),
     "members of an ensemble": (128, ensemble),
