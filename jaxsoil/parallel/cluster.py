@@ -116,17 +116,24 @@ def _is_accelerated(_: object) -> bool:
 
 
 def _serve(version: str, x64: bool, request: bytes, mark: str) -> Any:
-    from distributed import Event
-
     if version != __version__:
         raise InputError(f"a worker has jaxsoil {__version__}, but this machine has {version}")
-    if (begun := Event(mark)).is_set():
+    if _event("is_set", mark):
         return WorkerLostError(_LOST)  # raised, it would be logged as a fault of this worker
-    begun.set()
+    _event("set", mark)
     try:
         # A worker does not inherit float64, and would round arrays even as it unpickles them.
         with jax.enable_x64(x64):
             work, chunk = pickle.loads(request)
             return work(chunk)
     finally:
-        begun.clear()
+        _event("clear", mark)
+
+
+def _event(action: str, name: str) -> Any:
+    """As `distributed.Event`, which would first start a Client in each worker."""
+    from distributed import get_worker
+    from distributed.utils import sync
+
+    worker = get_worker()
+    return sync(worker.loop, getattr(worker.scheduler, f"event_{action}"), name=name)

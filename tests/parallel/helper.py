@@ -47,9 +47,12 @@ def closed_port():
 @contextlib.contextmanager
 def two_workers(folder, threads=1):
     """A real cluster. Its workers start in float32, and in an empty folder of their own."""
+    import dask.config
     from distributed import Client, LocalCluster
 
     with (
+        # Or a worker that is restarting 15 s after an earlier death would be closed for good.
+        dask.config.set({"distributed.deploy.lost-worker-timeout": "1h"}),
         LocalCluster(
             n_workers=2,
             threads_per_worker=threads,
