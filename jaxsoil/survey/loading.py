@@ -113,7 +113,8 @@ class SurveyFile(_Section):
     source_scatter: Annotated[Finite, Field(ge=0)] = 0.0
     rate: Positive | None = None
     components: str | None = None
-    sac_scale: SacScale | None = None
+    # Results that were stored without this key must still match their survey files.
+    sac_scale: SacScale | None = Field(None, exclude_if=lambda value: value is None)
     n_relation: Literal["japan-road", "ohta-goto"] | None = None
     base: Base = Base()
     soil: Soil = Soil()
