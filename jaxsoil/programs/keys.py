@@ -65,13 +65,17 @@ class Description:
         if kind.__module__.startswith("equinox.") and kind.__name__ == "_Missing":
             return "missing"
         if kind.__module__.startswith("equinox.") and kind.__name__ == "_FlattenedData":
-            # An older Equinox's form, in which a bare object stands for what is missing.
-            wrapped = [field for field in value.wrapper_fields if type(field[1]) is not object]
-            return self._of((value.dynamic_field_names, value.static_fields, wrapped))
+            return self._of(_older_static_part(value))
         if isinstance(value, eqx.Module):
             return self._of(jax.tree.flatten(value))
         self.is_own, self.has_foreign_value = False, True
         return None
+
+
+def _older_static_part(data: Any) -> tuple[Any, ...]:
+    """Of a module in Equinox 0.13.1, where a bare object stands for what is missing."""
+    wrapped = [field for field in data.wrapper_fields if type(field[1]) is not object]
+    return data.dynamic_field_names, data.static_fields, wrapped
 
 
 def name_of(code: Any) -> str:

@@ -228,7 +228,8 @@ def test_the_terminal_summary_in_feet(typical, capsys):
 
 def test_a_batch_that_resumes_in_other_units_writes_its_files_again(typical, tmp_path):
     write_results(tmp_path, typical)
-    entry, fingerprint = Entry("a.csv", None, "a", "a.csv"), typical["run"]["fingerprint"]
+    entry = Entry("a.csv", None, typical["name"], "a.csv", typical["name"])
+    fingerprint = typical["run"]["fingerprint"]
     assert earlier_outcome(0, entry, tmp_path, fingerprint, True).files == {}
     outcome = earlier_outcome(0, entry, tmp_path, fingerprint, False, feet=True)
     assert outcome.files.keys() == {"profile.csv", "report.html"}
