@@ -42,9 +42,9 @@ def forward(
     """
     from jaxsoil.io.curve_files import curve_csv
     from jaxsoil.io.writing import write_atomic
-    from jaxsoil.site.forward import predict_curves
+    from jaxsoil.site.forward import files_of, predict_curves
 
-    refuse_overwriting(filter(None, [output]), [profile])
+    refuse_overwriting(filter(None, [output]), files_of(profile))
     asked = (curve or CurveOptions()).given()
     curves, notices = predict_curves(
         profile, reading_options(reading, n_relation), asked, frequency, points
@@ -93,10 +93,11 @@ def convert(
         2 or 3: which Geopsy wrote the deviations of a Dinver curve.
     """
     from jaxsoil.io.curve_files import read_curves, write_curve
+    from jaxsoil.io.formats.pick_lists import twin_files
     from jaxsoil.io.model_files import write_profile
-    from jaxsoil.site.forward import defaults_used, ground_in
+    from jaxsoil.site.forward import defaults_used, files_of, ground_in
 
-    refuse_overwriting([output], [input])
+    refuse_overwriting([output], [*files_of(input), *twin_files(input)])
     if to == "curve":
         options = reading_options(reading, None)
         options["dinver_version"] = dinver_version

@@ -79,6 +79,12 @@ def _frequencies(
     return np.geomspace(low, high, points)
 
 
+def files_of(path: Path) -> list[Path]:
+    """The file, and the log that it names if it is a site file."""
+    section = read_profile_section(path, Provenance(path.parent)) if is_site_file(path) else {}
+    return [path, Path(log)] if isinstance(log := section.get("file"), str) else [path]
+
+
 def ground_in(path: Path, reading: dict[str, Any]) -> Model:
     """The ground of a log, a ground model, a result or a site file, without their default Q."""
     if not is_site_file(path):

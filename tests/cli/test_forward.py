@@ -37,6 +37,14 @@ def test_a_command_advises_only_the_options_that_reach_the_file(tmp_path, capsys
     assert "`units` option under [profile] in a site file" in capsys.readouterr().err
 
 
+@pytest.mark.parametrize("command", ["forward site.toml", "convert site.toml --to profile"])
+def test_the_log_that_a_site_file_names_is_not_overwritten(tmp_path, capsys, command):
+    (tmp_path / "site.toml").write_text('[profile]\nfile = "log.csv"\n')
+    assert run(f"{command} -o log.csv") == 2
+    assert "is an input" in capsys.readouterr().err
+    assert list(read_model("log.csv").fields["vs"]) == [150, 400]
+
+
 def test_a_ratio_on_standard_output_is_the_closed_form(capsys):
     assert run("forward log.csv --depths 0 10 --frequency 7 2 3.75") == 0
     out, err = capsys.readouterr()

@@ -165,7 +165,7 @@ def refuse_summary(table: Table, rows: np.ndarray, thickness: np.ndarray, vs: np
     if len(vs) < 3 or not (np.all(vs > 0) and vs[:-1].min() < vs[-1] < vs[:-1].max()):
         return
     ends = [
-        [one.cells[row] for row in rows[[0, -2, -1]].tolist()]
+        [one.cells[int(rows[at])] for at in (0, -2, -1)]
         for one in table.columns
         if not one.known and one.name != "skip"
     ]

@@ -35,7 +35,7 @@ def read_parkseis(lines: list[str], source: str, options: TableOptions) -> Table
     table = bare_table(rows, start + 1, source, CURVE_TABLE, names, options)
     if count and int(count) != len(table):
         table.note("count-differs", f"it declares {int(count)} picks, but holds {len(table)}")
-    table.titles += re.findall(r"(?im)^\W*TitleLabel\W+(.*)", labels)
+    table.titles += re.findall(r"(?i)TitleLabel[^\w\n]+(.*)", labels)
     return table
 
 

@@ -142,7 +142,9 @@ def _rows_in_words(rows: list[Row]) -> list[Row]:
 def _sums_up(row: Row, worded: list[Row]) -> bool:
     """Whether a summary's label leads the row. A curve may be labelled "mean" in every row."""
     end = next((at for at, cell in enumerate(row.cells) if is_number(cell)), len(row.cells))
-    labels = [cell for cell in row.cells[:end] if _SUMMARY.search(cell.lower()) or "30" in cell]
+    labels = [
+        cell for cell in row.cells[:end] if _SUMMARY.search(cell[:100].lower()) or "30" in cell
+    ]
     if not any(map(is_summary, [*labels, " ".join(row.cells[:end])] if labels else [])):
         return False
     at = bisect.bisect_left(worded, row.line, key=lambda other: other.line)
