@@ -13,7 +13,7 @@ from jaxsoil.documents import PROFILE, REPORT, RESULT
 from jaxsoil.errors import InputError, Notice
 from jaxsoil.io.formats.pick_lists import twin_files
 from jaxsoil.io.limits import require_at_most
-from jaxsoil.io.paths import PathLike, PathSet, identity, is_clutter
+from jaxsoil.io.paths import PathLike, PathSet, first_among, identity, is_clutter
 from jaxsoil.io.text import located, read_text, source_name, walk
 from jaxsoil.io.validation import read_toml
 from jaxsoil.io.writing import SPARE
@@ -108,11 +108,9 @@ def find_sites(
 
 
 def _refuse_overwriting(output: Path, inputs: Iterable[PathLike]) -> None:
-    owns = (output / name for name in (SUMMARY, OVERVIEW))
-    written = {identity(own): own for own in owns if own.exists()}
-    for path in inputs if written else ():
-        if own := written.get(identity(path)):
-            raise InputError(f"{source_name(own)} is an input; choose another -o")
+    owns = [output / name for name in (SUMMARY, OVERVIEW) if (output / name).exists()]
+    if owns and (own := first_among(owns, inputs)):
+        raise InputError(f"{source_name(own)} is an input; choose another -o")
 
 
 def _files_in(top: Path, output: Path) -> Iterator[Path]:

@@ -30,7 +30,7 @@ from jaxsoil.documents import PROFILE, REPORT, RESULT
 from jaxsoil.errors import InputError, WorkerLostError, within
 from jaxsoil.inversion import Result
 from jaxsoil.io.escaping import inside
-from jaxsoil.io.paths import identity
+from jaxsoil.io.paths import first_among
 from jaxsoil.io.text import source_name
 from jaxsoil.parallel.cluster import ClusterPool
 from jaxsoil.parallel.devices import WIDE_CHUNK, make_job, map_sites, stacked_chunk, x64_enabled
@@ -180,10 +180,9 @@ def _read(request: Request, task: Task) -> Stage:
     if request.float32 or not x64_enabled():
         with within(source_name(entry.path)):
             site = _in_float32(site)
-    written = {identity(folder / name) for name in (RESULT, PROFILE, REPORT)}
-    for path in (Path(entry.path), *(Path(entry.path).parent / name for name in site.hashes)):
-        if identity(path) in written:
-            raise InputError(f"{source_name(path)} is an input, and would be overwritten")
+    inputs = (Path(entry.path), *(Path(entry.path).parent / name for name in site.hashes))
+    if path := first_among(inputs, (folder / name for name in (RESULT, PROFILE, REPORT))):
+        raise InputError(f"{source_name(path)} is an input, and would be overwritten")
     earlier = earlier_outcome(
         task.position, entry, folder, site.fingerprint, request.reports, request.feet
     )

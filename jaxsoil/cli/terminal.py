@@ -14,7 +14,7 @@ from rich.console import Console
 
 from jaxsoil.errors import InputError, Notice
 from jaxsoil.io.escaping import printable
-from jaxsoil.io.paths import identity
+from jaxsoil.io.paths import first_among
 from jaxsoil.programs.notices import listening
 
 console = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
@@ -88,10 +88,8 @@ def check_output(output: Path) -> None:
 
 
 def refuse_overwriting(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
-    sources = set(map(identity, inputs))
-    for path in outputs:
-        if identity(path) in sources:
-            raise InputError(f"{path} is an input, and would be overwritten; choose another -o")
+    if path := first_among(outputs, inputs):
+        raise InputError(f"{path} is an input, and would be overwritten; choose another -o")
 
 
 def list_left_out(left_out: Sequence[tuple[str, str]]) -> None:

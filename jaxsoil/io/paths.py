@@ -46,6 +46,12 @@ def identity(path: PathLike) -> Hashable:
     return os.path.normcase(os.path.realpath(path))
 
 
+def first_among(paths: Iterable[Path], others: Iterable[PathLike]) -> Path | None:
+    """The first of `paths` that is one of the `others` under any name."""
+    known = set(map(identity, others))
+    return next((path for path in paths if identity(path) in known), None)
+
+
 def folded(name: str) -> str:
     """Equal for names that some disk takes for one."""
     return unicodedata.normalize("NFC", name).casefold()
