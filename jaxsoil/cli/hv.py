@@ -8,6 +8,7 @@ from jaxsoil.cli.options import Output
 from jaxsoil.cli.terminal import check_output, list_left_out, refuse_overwriting, say, warn
 from jaxsoil.errors import InputError, Notice
 from jaxsoil.io.escaping import file_name
+from jaxsoil.records.scales import SacScale
 
 if TYPE_CHECKING:
     from jaxsoil.records.peaks import Criterion, HVRatio, Peak
@@ -31,7 +32,7 @@ def hv(
     points: int = 512,
     rate: float | None = None,
     components: str | None = None,
-    sac_scale: Literal["multiply", "divide", "ignore"] | None = None,
+    sac_scale: SacScale | None = None,
     plot: bool = True,
 ) -> int:
     """Turn microtremor records into H/V curves, with their peaks and the SESAME criteria.

@@ -7,6 +7,7 @@ from typing import Literal
 from jaxsoil.cli.options import Output
 from jaxsoil.cli.terminal import check_output, list_left_out, refuse_overwriting, say, warn, working
 from jaxsoil.errors import Notice
+from jaxsoil.records.scales import SacScale
 
 
 def ratio(
@@ -24,7 +25,7 @@ def ratio(
     band: tuple[float, float] = (0.2, 25.0),
     points: int = 256,
     min_snr: float = 3.0,
-    sac_scale: Literal["multiply", "divide", "ignore"] | None = None,
+    sac_scale: SacScale | None = None,
     plot: bool = True,
 ) -> int:
     """Turn a vertical array's records into a surface/borehole spectral ratio.

@@ -49,7 +49,8 @@ def predict_curves(
             for mode in dict.fromkeys(modes)
         ]
         profile, given = _read_profile(path, reading)
-        left = {name: v for name, v in given.defaults.items() if name in kind.feels(every[0])}
+        felt = kind.feels(every[0])
+        left = {name: value for name, value in given.defaults.items() if name in felt}
         notices = [*given.notices, *defaults_used(path.name, left)]
         curves = []
         for settings in every:

@@ -229,7 +229,7 @@ def _gap(x: np.ndarray, y: np.ndarray, above: np.ndarray, below: np.ndarray) -> 
 
 def _by_unused(table: Table, rows: np.ndarray) -> Iterator[list[np.ndarray]]:
     """The points by each small whole number of an unknown column, which may count the modes."""
-    for column in (one for one in table.columns if not one.known and one.name != "skip"):
+    for column in table.unknown:
         if len(column.distinct) < 10 and all(len(whole_number(c)) == 1 for c in column.distinct):
             cells = np.array([column.cells[row] for row in rows.tolist()])
             sets = (np.flatnonzero(cells == cell) for cell in column.distinct)

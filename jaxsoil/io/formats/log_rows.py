@@ -3,6 +3,7 @@
 import bisect
 import itertools
 import re
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -24,6 +25,7 @@ _OF_PLACES = re.compile(
     r"(location|profile|point|line|test|id|x|y|easting|northing|chainage|cmp)(_(id|n[or]|name))?"
 )
 _OF_STRATA = re.compile(r"geolog|zone|unit|formation|strat|layer|descr|soil|class|uscs|litho")
+_COUNTER = re.compile(r"(layer|n[or]|num(ber)?|id|index|column_\d+|)(_n[or]|_number)?")
 _TELL_APART = "name each row's log in a column headed borehole, or give each its own file"
 # Vs falls by more than this factor from the bottom of one log to the top of the next.
 _FALL = 1.3
@@ -55,7 +57,7 @@ def _by_column(table: Table, column: Column) -> Logs:
 
 def _naming_column(table: Table) -> Column | None:
     """A column under another heading, whose text changes just where a log begins anew."""
-    for column in (one for one in table.columns if not one.known and one.name != "skip"):
+    for column in table.unknown:
         names = list(itertools.accumulate(column.cells, lambda above, own: own or above))
         starts = [row for row in range(1, len(names)) if names[row] != names[row - 1]]
         if not starts or np.diff([0, *starts, len(names)]).min() < 2 or not names[0]:
@@ -105,25 +107,24 @@ def _name_in(title: str) -> str:
 
 
 def _doubt_one_log(table: Table, gaps: list[int]) -> None:
+    falls = [row for row in gaps if _vs_falls(table, row)]
     headed = {bisect.bisect(table.lines, line) for line in table.repeats}
-    causes = {row: "the header stands again and Vs falls" for row in gaps if row in headed}
-    causes = {row: cause for row, cause in causes.items() if _vs_falls(table, row)}
-    for column in (one for one in table.columns if not one.known and one.name != "skip"):
-        if re.fullmatch(
-            r"(layer|n[or]|num(ber)?|id|index|column_\d+|)(_n[or]|_number)?", column.name
-        ):
-            cells = column.cells
-            again = (row for row in range(2, len(cells) - 1) if cells[row : row + 2] == cells[:2])
-            if list(cells[:2]) in (["0", "1"], ["1", "2"]) and (row := next(again, None)):
-                causes[row] = "the layers are counted anew"
-    for row, cause in causes.items():
+    causes = {row: "the header stands again and Vs falls" for row in falls if row in headed}
+    causes |= dict.fromkeys(_counted_anew(table), "the layers are counted anew")
+    if causes:
+        row, cause = next(iter(causes.items()))
         raise InputError(f"{table.where(row)}: {cause}, so another log may begin; {_TELL_APART}")
-    for row in (row for row in gaps if row > 1 and _vs_falls(table, row)):
-        message = (
-            f"Vs falls after a break above line {table.lines[row]}, but all is taken as one log"
-        )
+    if line := next((table.lines[row] for row in falls if row > 1), None):
+        message = f"Vs falls after a break above line {line}, but all is taken as one log"
         table.note("blocks-differ", message)
-        return
+
+
+def _counted_anew(table: Table) -> Iterator[int]:
+    """For each column that numbers the layers, the row at which it first begins again."""
+    for cells in (column.cells for column in table.unknown if _COUNTER.fullmatch(column.name)):
+        again = (row for row in range(2, len(cells) - 1) if cells[row : row + 2] == cells[:2])
+        if list(cells[:2]) in (["0", "1"], ["1", "2"]):
+            yield from itertools.islice(again, 1)
 
 
 def counts_layers(column: Column) -> bool:
@@ -164,11 +165,7 @@ def refuse_summary(table: Table, rows: np.ndarray, thickness: np.ndarray, vs: np
     above, last = thickness[:-1], thickness[-1]
     if len(vs) < 3 or not (np.all(vs > 0) and vs[:-1].min() < vs[-1] < vs[:-1].max()):
         return
-    ends = [
-        [one.cells[int(rows[at])] for at in (0, -2, -1)]
-        for one in table.columns
-        if not one.known and one.name != "skip"
-    ]
+    ends = [[one.cells[int(rows[at])] for at in (0, -2, -1)] for one in table.unknown]
     is_named = any(is_summary(own) for _, _, own in ends)
     is_unnumbered = any(
         first in ("0", "1") and before.isdigit() and not own[:1].isdigit()

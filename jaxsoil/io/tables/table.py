@@ -98,6 +98,11 @@ class Table:
     def __contains__(self, name: str) -> bool:
         return any(column.name == name for column in self.columns)
 
+    @property
+    def unknown(self) -> list[Column]:
+        """The columns whose headings say nothing to the reader, unless the user skipped them."""
+        return [column for column in self.columns if not column.known and column.name != "skip"]
+
     def column(self, name: str | Column) -> Column:
         if isinstance(name, Column):
             return name
@@ -316,7 +321,8 @@ class Table:
             doubts.insert(
                 0, (stated.doubts[dimension], IN_FEET.get(dimension) or [*FACTORS[dimension]][1])
             )
-        for reason, other in doubts[:1]:
+        if doubts:
+            reason, other = doubts[0]
             raise InputError(
                 f"{self.source}: {quoted(column.heading)} has no unit, and {reason}; write its "
                 f"unit in the heading, such as ({other}) or ({assumed})"

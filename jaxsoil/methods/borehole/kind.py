@@ -21,6 +21,7 @@ from jaxsoil.methods.curves import CurveKind, Measurement, read_file
 from jaxsoil.methods.kind import Settings, Start, Term, require_points
 from jaxsoil.methods.values import NO_FLAG, READING_KEYS, key
 from jaxsoil.records import shaking
+from jaxsoil.records.scales import SacScale
 
 _PAIRS = values.one_or_more(values.rising_pair_of(values.Finite))
 Depths = Annotated[
@@ -40,7 +41,7 @@ class RatioKeys(Section):
     records: values.File = None
     motion: Annotated[Literal["all", "weak", "strong"] | None, NO_FLAG] = None
     station: Annotated[str | None, NO_FLAG] = None
-    sac_scale: Annotated[Literal["multiply", "divide", "ignore"] | None, NO_FLAG] = None
+    sac_scale: Annotated[SacScale | None, NO_FLAG] = None
 
 
 class AmplificationKeys(Section):
