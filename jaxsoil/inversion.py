@@ -144,7 +144,14 @@ def invert(
         if start.ndim not in dimensions or start.shape[-1] != problem.parameters.size:
             size = problem.parameters.size
             raise InputError(f"start has shape {start.shape}, but there are {size} unknowns")
-    arguments = as_seed(seed), start
+    result = _run_compiled(problem, solver, is_default, (as_seed(seed), start))
+    problem.parameters._pass_on_q(result.profile)
+    return result
+
+
+def _run_compiled(
+    problem: Problem, solver: Solver, is_default: bool, arguments: tuple[Any, Any]
+) -> Result:
     compiled = _quickly_compiled if isinstance(problem, AwaitedProblem) else _well_compiled
     if is_default:
         return compiled(problem, solver, *arguments, None)

@@ -1,6 +1,5 @@
 """The ground: horizontal layers over a half-space."""
 
-import weakref
 from typing import TYPE_CHECKING, Any
 
 import equinox as eqx
@@ -22,17 +21,16 @@ from jaxsoil.fields import (
     vp_from,
     water_thickness,
 )
+from jaxsoil.given_q import mark_given, stated
 from jaxsoil.lean import LeanModule
 from jaxsoil.plausible import told_by_layer, warn_caller
 from jaxsoil.profile_checks import broadcast, check_values
 
 # An ordinary ground has this attribute, a `Block`, until its fields are first wanted.
 _UNREAD = "_unread"
-# Beside the block, this marks a ground that was built without a Q.
-_NO_Q = "_no_q"
+# Beside the block, this marks a ground that was built with a Q.
+_HAS_Q = "_has_q"
 _DEFAULT_Q = DEFAULTS["q"]
-# The arrays of such grounds' Q, by id. A mark in the ground itself would change its pytree.
-_default_qs: weakref.WeakValueDictionary[int, Any] = weakref.WeakValueDictionary()
 # Reading, flattening, copying, pickling and vars() all ask for one of these.
 _NEED_ARRAYS = frozenset({*LEAVES, "__dict__", "__reduce_ex__", "__getstate__"})
 # Where a module's attributes lie, whatever its class answers for `__dict__`.
@@ -117,11 +115,11 @@ class Profile(LeanModule):
             given["vp"] = vp
         else:
             given["poisson"] = DEFAULTS["poisson"] if poisson is None else poisson
-        # The default itself, and not a 25 that was given.
-        has_no_q = q is _DEFAULT_Q
+        # By identity, since a 25 may be given.
+        has_q = q is not _DEFAULT_Q
         if type(self) is Profile and _has_usual_settings() and (block := packed(given)):
             held = _attributes(self, "__dict__")
-            held[_UNREAD], held[_NO_Q] = block, has_no_q
+            held[_UNREAD], held[_HAS_Q] = block, has_q
             if not block.is_usual and outside_transforms():
                 warn_caller(told_by_layer(given))
             return
@@ -135,8 +133,8 @@ class Profile(LeanModule):
             warn_caller(told_by_layer(fields))
         # device_put compiles nothing, where jnp.asarray would for each new shape.
         fields |= jax.device_put({name: v for name, v in fields.items() if not is_traced(v)})
-        if has_no_q and not is_traced(fields["q"]):
-            _default_qs[id(fields["q"])] = fields["q"]
+        if has_q:
+            mark_given(fields["q"])
         self.thickness = fields["thickness"]
         self.vs = fields["vs"]
         self.density = fields["density"]
@@ -253,7 +251,7 @@ class Profile(LeanModule):
         Profile
             The copy.
         """
-        fields: dict[str, Any] = stated_fields(self)
+        fields = stated(self.fields())
         if "vp" in changes or "poisson" in changes:
             fields |= {"vp": None, "poisson": None}
         return Profile(**(fields | changes))
@@ -287,12 +285,6 @@ def as_block(profile: Profile) -> Block | None:
     return packed(leaves) if is_whole and on_cpu() else None
 
 
-def stated_fields(profile: Profile) -> dict[str, Array]:
-    """Its `fields()`, without a Q that is known to be only the default."""
-    fields = profile.fields()
-    return {name: values for name, values in fields.items() if id(values) not in _default_qs}
-
-
 def from_numbers(numbers: Array, has_vp: bool) -> Profile:
     """The ground of a block's data, which is not checked again."""
     profile = object.__new__(Profile)
@@ -315,8 +307,8 @@ def _make_arrays(held: dict[str, Any]) -> None:
         # As when the ground was built, whatever trace or settings it is first read under.
         with eval_context(), jax.enable_x64(True), jax.default_device(None):
             held.update(jax.device_put(split(np.frombuffer(block.data).copy(), block.has_vp)))
-        if held.pop(_NO_Q, False):
-            _default_qs[id(held["q"])] = held["q"]
+        if held.pop(_HAS_Q, False):
+            mark_given(held["q"])
         held.pop(_UNREAD, None)
 
 

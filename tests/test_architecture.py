@@ -15,7 +15,7 @@ from jaxsoil.methods.registry import KINDS, METHODS
 PACKAGE = Path(jaxsoil.__file__).parent
 # From the bottom up: a part imports only itself and the parts before it.
 PARTS = """
-    fields errors limits plausible checks programs compilation pytrees wide lean blocks
+    fields errors limits plausible checks programs compilation pytrees wide lean blocks given_q
     profile_checks profile worker physics solvers observable wrapped parameters misfits covariance
     data problem penalties inversion reach testing uncertainty parallel io records documents methods
     automatic shaker report survey site batch cli __main__

@@ -277,9 +277,9 @@ def _as_models(profile: "Profile | Model | Sequence[Profile | Model]") -> list[M
         return [profile]
     if isinstance(profile, Sequence):
         return [model for one in profile for model in _as_models(one)]
-    from jaxsoil.profile import stated_fields
+    from jaxsoil.given_q import stated
 
-    fields = {name: np.asarray(values, float) for name, values in stated_fields(profile).items()}
+    fields = {name: np.asarray(values, float) for name, values in stated(profile.fields()).items()}
     return [
         Model({name: values[index] for name, values in fields.items()})
         for index in np.ndindex(profile.batch_shape)

@@ -12,6 +12,7 @@ from jaxtyping import Array, Float
 from jaxsoil.checks import as_numbers, is_traced, require
 from jaxsoil.errors import InputError, require_choice
 from jaxsoil.fields import FIELDS
+from jaxsoil.given_q import stated
 from jaxsoil.profile import Profile
 from jaxsoil.pytrees import with_fields
 
@@ -249,7 +250,7 @@ class Layout(eqx.Module):
         fields = self.fill(values)
         if "vp" in self.index:
             fields["vp"] = jnp.maximum(fields["vp"], LEAST_VP_OVER_VS * fields["vs"])
-        return Profile(**fields)
+        return Profile(**stated(fields))
 
     def completed(self, frame: Profile, values: Array, refined: Refined | None = None) -> Profile:
         """The frame, or its refinement, with what follows: densities, and the water table."""

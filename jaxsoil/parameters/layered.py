@@ -9,6 +9,7 @@ import numpy as np
 from jaxsoil.checks import as_numbers, is_traced, require_non_negative
 from jaxsoil.errors import InputError, require_choice
 from jaxsoil.fields import FIELDS, NAMES
+from jaxsoil.given_q import pass_on_mark, stated
 from jaxsoil.observable import Limits
 from jaxsoil.parameters.bounds import Layout, below_fixed_vp, default_prior, in_order, read_unknowns
 from jaxsoil.parameters.vector import Parametrisation, Unknowns, Vector, in_a_row, with_added
@@ -108,7 +109,8 @@ class Parameters(Parametrisation):
             rows = range(profile.batch_shape[0])
             sites = [read(jax.tree.map(lambda f, i=i: np.asarray(f)[i], profile)) for i in rows]
             self.unknowns, layouts, self.ordered_count = _joined(sites)
-            self.layout = jax.tree.map(lambda *fields: np.stack(fields), *layouts)
+            self.layout = stacked = jax.tree.map(lambda *fields: np.stack(fields), *layouts)
+            pass_on_mark(profile.q, stacked.start["q"])
         else:
             self.unknowns, self.layout, self.ordered_count = read(profile)
 
@@ -135,8 +137,15 @@ class Parameters(Parametrisation):
     def start_profile(self) -> Any:
         """The profile or profiles that were given, before any water table is applied."""
         if isinstance(self.layout, tuple):
-            return tuple(Profile(**layout.start) for layout in self.layout)
-        return Profile(**self.layout.start)
+            return tuple(Profile(**stated(layout.start)) for layout in self.layout)
+        return Profile(**stated(self.layout.start))
+
+    def _pass_on_q(self, fitted: Any) -> None:
+        if isinstance(self.layout, tuple):
+            for layout, profile in zip(self.layout, fitted, strict=True):
+                pass_on_mark(layout.start["q"], profile.q)
+        else:
+            pass_on_mark(self.layout.start["q"], fitted.q)
 
     def limits(self) -> Limits:
         """Each field's least and greatest value by layer, in SI units.
@@ -167,6 +176,7 @@ def _read_site(
     if water_table is not None:
         require_non_negative("water_table", water_table)
     start = {name: np.asarray(values) for name, values in profile.fields().items()}
+    pass_on_mark(profile.q, start["q"])
     water = int(np.sum(start["vs"] == 0))
     if water and (settings["poisson"] is not None or water_table is not None):
         raise InputError(

@@ -65,6 +65,9 @@ class Parametrisation(eqx.Module):
     @abc.abstractmethod
     def _own_names(self) -> list[str]: ...
 
+    def _pass_on_q(self, fitted: Any) -> None:
+        """Marks the Q of a fitted ground as given, if that of the start was."""
+
     @property
     def is_survey(self) -> bool:
         """Whether the unknowns belong to a batch or a list of profiles."""

@@ -1,6 +1,7 @@
 """Ground models as the programs that own their formats read them."""
 
 import json
+import pickle
 import warnings
 from pathlib import Path
 
@@ -106,7 +107,7 @@ def geopsy_q(path="model.txt"):
     return np.loadtxt(path, skiprows=2)[:, 4:].tolist()
 
 
-def test_geopsy_gets_a_profiles_q_unless_that_is_known_to_be_the_default():
+def test_geopsy_gets_a_profiles_q_unless_that_is_only_the_default():
     plain, given = js.Profile(**SOIL), js.Profile(**SOIL, q=25.0)
     assert jax.tree.structure(plain) == jax.tree.structure(given)
     for ground, q in (
@@ -115,11 +116,44 @@ def test_geopsy_gets_a_profiles_q_unless_that_is_known_to_be_the_default():
         (given, [25, 25]),
         (given.replace(density=1800), [25, 25]),
         (plain.replace(q=25), [25, 25]),
-        (jax.tree.map(np.asarray, given), [25, 25]),
+        (js.Profile(**SOIL, q=np.full(3, 25.0)), [25, 25]),
+        (jax.jit(lambda one: one)(plain), []),
+        (pickle.loads(pickle.dumps(plain)).replace(density=1800), []),
+        (pickle.loads(pickle.dumps(plain.replace(q=12))), [12, 12]),
         (eqx.tree_at(lambda one: one.q, plain, np.full(3, 12.0)), [12, 12]),
     ):
         js.io.write_profile("model.txt", ground, "geopsy")
         assert geopsy_q() == [q] * 3
+
+
+@pytest.mark.parametrize("layout", ["one", "list", "batch"])
+@pytest.mark.parametrize("given", [{}, {"q": 25}], ids=["default", "given"])
+def test_a_fit_is_exported_with_q_only_if_its_start_had_one(given, layout):
+    ground = js.Profile(**SOIL, **given)
+    ratio = js.SpectralRatio(np.geomspace(0.5, 15, 16))
+    start, observable = {
+        "one": (ground, ratio),
+        "list": ([ground], lambda grounds: ratio(grounds[0])),
+        "batch": (ground.replace(vs=ground.vs[None]), lambda grounds: ratio(grounds)[0]),
+    }[layout]
+    data = js.Data(observable, ratio(ground), sigma=0.1)
+    free = js.Parameters(start, vs=js.Free(factor=1.5))
+    fit = js.invert(js.Problem(free, data), js.Marquardt())
+    for one in (fit.profile, free.start_profile(), free.to_profile(fit.x)):
+        js.io.write_profile("model.txt", one, "geopsy")
+        assert geopsy_q() == [[25, 25] if given else []] * 3
+
+
+@pytest.mark.parametrize("layers", ["", "thickness = [4]\nvs = [160, 500]\n"])
+@pytest.mark.parametrize("is_given", [True, False])
+def test_a_sites_problem_is_exported_with_q_only_if_the_file_had_one(is_given, layers):
+    picks = "8,420\n10,380\n12,330\n15,270\n20,210\n28,170\n40,155\n"
+    Path("curve.csv").write_text("frequency_hz,velocity_m_s\n" + picks)
+    ground = f"[profile]\n{layers}" + "q = 25\n" * is_given
+    Path("site.toml").write_text(ground + '[[data]]\nfile = "curve.csv"\n')
+    start = js.site.load_site("site.toml").problems[0].parameters.start_profile()
+    js.io.write_profile("model.txt", start, "geopsy")
+    assert {tuple(row) for row in geopsy_q()} == {(25, 25) if is_given else ()}
 
 
 @pytest.mark.parametrize("is_given", [True, False])
