@@ -1,5 +1,10 @@
 from .borehole import BoreholeRatio as BoreholeRatio
 from .borehole import borehole_ratio as borehole_ratio
+from .gathers.gather import Gather as Gather
+from .gathers.picking import Picks as Picks
+from .gathers.picking import pick_gathers as pick_gathers
+from .gathers.reading import read_gathers as read_gathers
+from .gathers.text import write_gather as write_gather
 from .hv import hv_ratio as hv_ratio
 from .peaks import HVRatio as HVRatio
 from .peaks import Peak as Peak

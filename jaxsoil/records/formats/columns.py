@@ -69,10 +69,28 @@ def read_columns(path: Path, rate: float | None, order: list[str] | None) -> lis
     return doubting_order(channels, order) if is_labelled else channels
 
 
+def even_timing(
+    rows: Rows, stated: float | None, otherwise: float | None
+) -> tuple[float, float, list[int]]:
+    """The rate and first time of rows without a gap, and the columns that hold motion.
+
+    `stated` is the file's own rate, and `otherwise` serves if it has no times either.
+    """
+    names = ["time" if column.name == "time" else "motion" for column in rows.table.columns]
+    if "time" not in names:
+        names[0] = _first_name(rows, names, stated or otherwise)
+    timing, timed = _timing(rows, names, stated if "time" in names else stated or otherwise)
+    if len(timing.runs) > 1 or not isinstance(timed, slice):
+        raise InputError("its column of times has a gap")
+    return timing.rate, timing.runs[0][0], [i for i, name in enumerate(names) if name == "motion"]
+
+
+def recognise_time(key: str) -> str | None:
+    return "time" if _TIME.fullmatch(key) else None
+
+
 def _recognise(key: str) -> str | None:
-    if _TIME.fullmatch(key):
-        return "time"
-    return key if component_of(key) and not key.isdigit() else None
+    return recognise_time(key) or (key if component_of(key) and not key.isdigit() else None)
 
 
 def _in_order(names: list[str], order: list[str]) -> list[str]:

@@ -89,9 +89,11 @@ def _detect_and_read(path: Path, formats: Sequence[str]) -> list[Channel] | None
     return channels
 
 
-def parse(source: str | io.BytesIO, format_name: str) -> tuple[list[Any], list[str]]:
+def parse(
+    source: str | io.BytesIO, format_name: str, **options: Any
+) -> tuple[list[Any], list[str]]:
     read = _obspy().read
-    options = {"fsize": False} if format_name == "SAC" else {}  # `is_sac` has checked the size
+    options |= {"fsize": False} if format_name == "SAC" else {}  # `is_sac` has checked the size
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         try:

@@ -1,0 +1,1 @@
+"""Shot gathers, fitted as a whole wavefield."""

@@ -1,0 +1,1 @@
+"""Shot gathers: reading them, their images, and picks. NumPy only."""
