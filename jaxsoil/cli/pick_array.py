@@ -1,6 +1,8 @@
 """The part of `jaxsoil pick` that takes noise arrays, Geopsy's maxima and curves to merge."""
 
-from collections.abc import Mapping
+import dataclasses
+import re
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -8,11 +10,27 @@ from jaxsoil.errors import InputError, Notice
 
 if TYPE_CHECKING:
     from jaxsoil.io.curve import Curve
+    from jaxsoil.records.arrays.ridges import Source
+
+# The comment that lists a curve's sources, and marks the file as one that `pick` merged.
+_MERGED = "merged_from"
+_CURVE_HEADINGS = re.compile(r"(freq|wavelen|period).*(veloc|slow)|(veloc|slow).*freq", re.I)
+_LARGEST_CURVE_FILE = 2_000_000
+_FILES_LOOKED_AT = 20
 
 
 def takes(inputs: list[Path], coordinates: list[Path]) -> bool:
     """Whether the inputs are something other than shot gathers."""
-    return bool(coordinates) or any(path.suffix.lower() == ".max" for path in inputs)
+    if coordinates:
+        return True
+    from jaxsoil.records.arrays.picking import expanded
+
+    paths = expanded([path for path in inputs if path.exists()], [])
+    # A folder of shots may well hold an earlier curve, so all that it holds must be picks.
+    looked_at = [path for path in paths if path.suffix.lower() != ".png"][:_FILES_LOOKED_AT]
+    kinds = [_kind(path) for path in looked_at]
+    named = [kind for path, kind in zip(looked_at, kinds, strict=True) if path in inputs]
+    return bool(kinds) and ("noise" in kinds or "max" in kinds or "curve" in named or all(kinds))
 
 
 def pick_array(
@@ -26,4 +44,89 @@ def pick_array(
     components: str | None = None,
 ) -> tuple[list["Curve"], list[Notice], bytes]:
     """One curve for each wave and mode, the warnings, and the figure as a PNG."""
-    raise InputError("noise arrays are not supported")
+    from jaxsoil.records.arrays import picking
+    from jaxsoil.records.arrays.picked_files import file_sources
+    from jaxsoil.report.array_picks import picks_png
+
+    picking.check_choices(band, wave)
+    options: Any = {key: one for key, one in reading.items() if one is not None and key != "model"}
+    notices: list[Notice] = []
+    if coordinates:
+        picked = [path for path in inputs if path.is_file() and _kind(path) in ("curve", "max")]
+        picked = [path for path in picked if path not in coordinates]
+        paths = picking.expanded([path for path in inputs if path not in picked], notices)
+        records = [path for path in paths if not _is_own_output(path)]
+        sources = picking.array_sources(
+            records, coordinates, wave, rate, components, options, notices
+        )
+        sources += file_sources(picked, None, {}, notices)
+    else:
+        sources = file_sources(_picked_files(inputs, notices), wave, options, notices)
+    picks = picking.merged(sources, band, wave, notices)
+    first, *others = picks.curves
+    first = dataclasses.replace(first, metadata=dict(_described(picks.sources)))
+    return [first, *others], list(picks.notices), picks_png(picks)
+
+
+def _picked_files(inputs: list[Path], notices: list[Notice]) -> list[Path]:
+    """The files that are named, and those in folders that hold picks and are no earlier result."""
+    from jaxsoil.records.arrays.picking import expanded
+
+    paths = [
+        path for path in expanded(inputs, notices) if path in inputs or not _is_own_output(path)
+    ]
+    kinds = {path: _kind(path) for path in paths}
+    if noise := [path for path in paths if kinds[path] == "noise"]:
+        raise InputError(
+            f"{noise[0]} is a record of noise, so --coordinates is needed: a table with the "
+            "columns station, x and y"
+        )
+    for path in paths:
+        if not kinds[path] and path not in inputs:
+            notices.append(Notice("file-left-out", f"{path} holds no picks."))
+    return [path for path in paths if kinds[path] or path in inputs]
+
+
+def _is_own_output(path: Path) -> bool:
+    from jaxsoil.records.reading import head_text
+
+    try:
+        return path.suffix.lower() == ".png" or f"# {_MERGED} =" in (head_text(path) or "")
+    except InputError:
+        return False
+
+
+def _kind(path: Path) -> str | None:
+    """ "max", "curve" or "noise"; None for a shot gather and all else."""
+    from jaxsoil.io.curve_files import read_curves
+    from jaxsoil.records.arrays.picked_files import is_max_file
+    from jaxsoil.records.arrays.stations import is_noise_file
+    from jaxsoil.records.reading import head_text
+
+    try:
+        if is_max_file(path):
+            return "max"
+        if is_noise_file(path):
+            return "noise"
+        if path.stat().st_size > _LARGEST_CURVE_FILE:
+            return None
+        if _CURVE_HEADINGS.search(head_text(path) or "") and path.stat().st_size < 100_000:
+            return "curve"
+        return "curve" if all(curve.is_velocity for curve in read_curves(path)) else None
+    except InputError:
+        return None
+
+
+def _described(sources: list["Source"]) -> Iterator[tuple[str, str]]:
+    from jaxsoil.records.arrays.stations import listing
+
+    yield _MERGED, listing(dict.fromkeys(one.name for one in sources if one.curve is not None))
+    arrays = [one for one in sources if one.wavelengths and one.curve is not None]
+    for number, one in enumerate(arrays[:20], 1):
+        assert one.curve is not None and one.wavelengths is not None
+        (low, high), (shortest, longest) = one.curve.frequency[[0, -1]], one.wavelengths
+        yield (
+            f"source_{number}",
+            f"{one.name}, {len(one.stations) - len(one.unused)} stations, resolving "
+            f"{shortest:.0f}-{longest:.0f} m: {len(one.curve)} picks at {low:.3g}-{high:.3g} Hz",
+        )
