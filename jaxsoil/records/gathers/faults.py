@@ -7,12 +7,15 @@ import numpy as np
 from jaxsoil.errors import InputError, Notice
 from jaxsoil.io.tables.table import name_lines
 from jaxsoil.records.gathers.gather import FEWEST_TRACES, Gather
-from jaxsoil.records.gathers.image import noise_level, phases, steering, wavenumber_image
+from jaxsoil.records.gathers.image import noise_level, phases, steering, vertex, wavenumber_image
 
 # No motion in any unit: a fill value or damage.
 _WILD_SAMPLE = 1e30
 # A trace is compared with this many neighbours on either side.
 _NEIGHBOURS = 3
+# The power of a blow, over that of the record's quiet parts, is more than this.
+_BLOW = 8.0
+_LOWEST_HUM, _MOST_HUMS = 12.0, 4
 
 
 def silence_broken(traces: np.ndarray) -> np.ndarray:
@@ -20,6 +23,48 @@ def silence_broken(traces: np.ndarray) -> np.ndarray:
     whole = (np.abs(traces) < _WILD_SAMPLE).all(axis=1, keepdims=True)
     traces = np.where(whole, traces, 0.0)
     return traces - np.median(traces, axis=1, keepdims=True)
+
+
+def without_hum(traces: np.ndarray, rate: float) -> tuple[np.ndarray, list[float]]:
+    """The traces less any steady lines, as of the mains or a pump, and those lines' frequencies.
+
+    A line is fitted where the traces are quiet, since a notch would take the blow's share too.
+    """
+    count, found = traces.shape[1], []
+    size = 2 << count.bit_length()
+    frequency = np.fft.rfftfreq(size, 1 / rate)
+    band = np.flatnonzero((frequency > _LOWEST_HUM) & (frequency < min(400, 0.45 * rate)))
+    # In less than half a second of quiet, a line cannot be told from the ground's ringing.
+    if count < rate / 2 or not len(band):
+        return traces, found
+    weight, time = _quiet_weights(traces, rate), np.arange(count) / rate
+    if np.median(1 / np.sum(weight**2, axis=1)) < 0.4 * rate:
+        return traces, found
+    least = 0.01 * np.abs(traces).max(axis=1)
+    while len(found) < _MOST_HUMS:
+        amplitude = 2 * np.abs(np.fft.rfft(weight * traces, size))
+        power = amplitude**2 / np.maximum(np.sum(amplitude**2, axis=1, keepdims=True), 1e-200)
+        power = power.mean(axis=0)
+        peak = band[np.argmax(power[band])]
+        around = power[np.abs(frequency - frequency[peak]) < _LOWEST_HUM]
+        if power[peak] < 20 * np.median(around) or np.mean(amplitude[:, peak] > least) < 1 / 4:
+            break
+        line = frequency[peak] + frequency[1] * float(vertex(*power[peak - 1 : peak + 2]))
+        wave = np.exp(2j * np.pi * line * time)
+        traces = traces - np.outer(2 * (weight * traces) @ wave.conj(), wave).real
+        found.append(line)
+    return traces, sorted(found)
+
+
+def _quiet_weights(traces: np.ndarray, rate: float) -> np.ndarray:
+    """Weights that add to 1 along each trace, and vanish while the blow's waves pass."""
+    count = traces.shape[1]
+    edges = np.arange(0, count, round(rate / 10))
+    power = np.add.reduceat(traces**2, edges, axis=1) / np.diff(edges, append=count)
+    level = np.maximum(np.quantile(power, 0.25, axis=1, keepdims=True), 1e-100)
+    loudness = np.array([np.interp(np.arange(count), edges + rate / 20, p) for p in power / level])
+    weight = np.sqrt(np.hanning(count + 2)[1:-1]) / (1 + (loudness / 2) ** 2)
+    return weight / weight.sum(axis=1, keepdims=True)
 
 
 def clipped(traces: np.ndarray) -> np.ndarray:
@@ -43,6 +88,21 @@ def dead(traces: np.ndarray, receivers: np.ndarray) -> np.ndarray:
     windows = np.lib.stride_tricks.sliding_window_view(padded, _NEIGHBOURS).max(axis=1)
     beside = np.minimum(windows[: len(size)], windows[_NEIGHBOURS + 1 :])
     return (size <= beside / 50)[np.argsort(order)]
+
+
+def require_blow(gather: Gather) -> None:
+    """Noise is steady and as strong far away as near, and from one side it gives a false ridge."""
+    traces = gather.traces[np.argsort(gather.offsets)]
+    power = (traces - np.median(traces, axis=1, keepdims=True)) ** 2
+    third = len(power) // 3
+    near, far = (np.median(own.sum(axis=1)) for own in (power[:third], power[-third:]))
+    parts = np.array_split(power[:third], 12, axis=1)
+    level = np.array([np.median(part.mean(axis=1)) for part in parts])
+    if near <= 3 * far and level.max() <= _BLOW * np.quantile(level, 0.25):
+        raise InputError(
+            "shows no blow, only noise: its motion is steady, and no stronger near the source than "
+            "far from it. Check the trigger; a noise array needs --coordinates"
+        )
 
 
 def runs_inward(gather: Gather) -> bool:

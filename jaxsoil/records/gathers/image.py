@@ -72,6 +72,11 @@ def velocity_image(
     return np.array([np.interp(k, grid, row) for k, row in zip(wanted, power, strict=True)])
 
 
+def vertex(left: np.ndarray, middle: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """Where the parabola through three even points has its top, in steps from the middle one."""
+    return np.clip((right - left) / (2 * np.maximum(2 * middle - left - right, 1e-12)), -1, 1)
+
+
 def noise_level(traces: Sequence[int]) -> float:
     """The P that noise passes with a chance of 1% at one frequency, given each gather's traces.
 

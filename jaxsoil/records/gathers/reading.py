@@ -20,7 +20,7 @@ from jaxsoil.records.gathers.recognition import files_of, format_of
 from jaxsoil.records.gathers.recognition import is_gather as is_gather
 from jaxsoil.records.gathers.seg import read_seg2, read_segy
 from jaxsoil.records.gathers.shot import Shot
-from jaxsoil.records.gathers.stacking import facing_outward, repeats_of, stacked
+from jaxsoil.records.gathers.stacking import checked, repeats_of, stacked
 from jaxsoil.records.gathers.text import read_text_shot
 from jaxsoil.records.gathers.text import write_gather as write_gather
 from jaxsoil.records.reading import head_text
@@ -103,7 +103,7 @@ def read_gathers(
             try:
                 with within(shot.name):
                     given.place(shot)
-                    shots.append(facing_outward(shot))
+                    shots.append(checked(shot))
             except InputError as error:
                 if is_named and len(own) == 1:
                     raise
@@ -153,12 +153,12 @@ def _in_folder(folder: Path) -> list[Path]:
             "a noise array needs --coordinates"
         )
     # A shot that is empty or damaged no longer looks like one, but is named like the others.
-    binary = {path.suffix.lower() for path in gathers if format_of_readable(path) != "text"}
+    binary = {path.suffix.lower() for path in gathers if _is_binary(path)}
     return [path for path in files if path in gathers or path.suffix.lower() in binary]
 
 
-def format_of_readable(path: Path) -> str | None:
-    return format_of(path) if os.access(path, os.R_OK) else "text"
+def _is_binary(path: Path) -> bool:
+    return os.access(path, os.R_OK) and format_of(path) != "text"
 
 
 def _read(path: Path, name: str, rate: float | None, options: TableOptions) -> list[Shot]:

@@ -5,11 +5,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from jaxsoil.records.gathers.image import phases, steering
+from jaxsoil.records.gathers.image import phases, steering, vertex
 
 # In m/s. A slower wave that went unseen would leave a higher mode to pass for the lowest.
 SLOWEST, FASTEST = 30.0, 3000.0
 LARGEST_SIGMA = 0.05
+FEWEST_PICKS = 5
+# A pick this far from the line of its neighbours belongs to noise or to another mode.
+STRAY = 0.025
 _AIR = (325.0, 355.0)
 # Phase velocity over group velocity, which is dlnk/dlnf.
 _SLOPES = (0.7, 4.0)
@@ -60,15 +63,39 @@ class Ridge:
 
 def find_ridges(image: Image) -> list[Ridge]:
     """The ridges that a surface wave can have made, the strongest first."""
-    chains = sorted(_chains(_peaks(image), image), key=lambda ridge: -ridge.strength)
+    chains = sorted(_chains(_peaks(image), image), key=_rank)
     real: list[Ridge] = []
     for chain in chains:
         chain = chain.take(~_is_alias(chain, real, image))
         if _is_wave(chain, image):
             real.append(chain)
-    ridges = [replace(ridge, sigma=_sigma(ridge, image)) for ridge in real if not _is_air(ridge)]
-    ridges = [ridge.take(ridge.sigma <= LARGEST_SIGMA) for ridge in ridges]
-    return sorted((r for r in ridges if _is_wave(r, image)), key=lambda ridge: -ridge.strength)
+    ridges = [_with_sigma(ridge, image) for ridge in real if not _is_air(ridge)]
+    ridges = _bridged([ridge for ridge in ridges if _is_wave(ridge, image)], image)
+    return sorted(ridges, key=lambda ridge: -ridge.strength)
+
+
+def end_slope(ridge: Ridge, end: int) -> float:
+    """dlnk/dlnf at the first end (0) or the last (-1)."""
+    part = ridge.take(slice(6) if end == 0 else slice(-6, None))
+    return float(np.clip(_slope(part), *_SLOPES)) if len(part.rows) > 1 else 1.0
+
+
+def _bridged(ridges: list[Ridge], image: Image) -> list[Ridge]:
+    """Joins ridges that run on across a gap, such as mains hum or a weak blow leaves."""
+    joined: list[Ridge] = []
+    for ridge in sorted(ridges, key=lambda ridge: ridge.frequency[0]):
+        for index, before in enumerate(joined):
+            gap = np.log(ridge.frequency[0] / before.frequency[-1])
+            slope = (end_slope(before, -1) + end_slope(ridge, 0)) / 2
+            miss = abs(np.log(ridge.wavenumber[0] / before.wavenumber[-1]) - slope * gap)
+            allowed = min(0.02 + 0.05 * gap, 2 * image.tolerance / ridge.wavenumber[0])
+            if 0 < gap < 0.5 and miss < allowed:
+                both = zip(vars(before).values(), vars(ridge).values(), strict=True)
+                joined[index] = Ridge(*map(np.concatenate, both))
+                break
+        else:
+            joined.append(ridge)
+    return joined
 
 
 def _peaks(image: Image) -> Ridge:
@@ -76,16 +103,11 @@ def _peaks(image: Image) -> Ridge:
     left, middle, right = power[:, :-2], power[:, 1:-1], power[:, 2:]
     floor = np.maximum(max(0.15, image.noise), 0.3 * power.max(axis=1, keepdims=True))
     rows, columns = at = np.nonzero((middle > left) & (middle >= right) & (middle > floor))
-    shift = _vertex(left[at], middle[at], right[at])
+    shift = vertex(left[at], middle[at], right[at])
     wavenumber = grid[columns + 1] + shift * (grid[1] - grid[0])
     peaks = Ridge(rows, image.frequency[rows], wavenumber, middle[at], np.zeros(len(rows)))
     inside = (peaks.velocity >= SLOWEST) & (peaks.velocity <= FASTEST)
     return peaks.take(inside & (wavenumber >= 2 * np.pi / image.longest))
-
-
-def _vertex(left: np.ndarray, middle: np.ndarray, right: np.ndarray) -> np.ndarray:
-    """Where the parabola through three even points has its top, in steps from the middle one."""
-    return np.clip((right - left) / (2 * np.maximum(2 * middle - left - right, 1e-12)), -1, 1)
 
 
 def _chains(peaks: Ridge, image: Image) -> list[Ridge]:
@@ -110,7 +132,12 @@ def _chains(peaks: Ridge, image: Image) -> list[Ridge]:
         started = [[peak] for peak in sorted(free)]
         chains += started
         active += started
-    return [peaks.take(np.array(chain)) for chain in chains if len(chain) >= 5]
+    return [peaks.take(np.array(chain)) for chain in chains if len(chain) >= FEWEST_PICKS]
+
+
+def _rank(chain: Ridge) -> float:
+    """A wave and its aliases are equally strong, but only its own slope is near 1."""
+    return -chain.strength * np.exp(-0.2 * abs(np.log(max(_slope(chain), 0.01) / 1.1)))
 
 
 def _is_alias(ridge: Ridge, stronger: list[Ridge], image: Image) -> np.ndarray:
@@ -129,7 +156,7 @@ def _slope(ridge: Ridge) -> float:
 
 
 def _is_wave(ridge: Ridge, image: Image) -> bool:
-    if len(ridge.rows) < 5:
+    if len(ridge.rows) < FEWEST_PICKS:
         return False
     low, high = ridge.frequency[[0, -1]]
     is_long = high >= 1.15 * low and high - low >= 2 * image.resolution
@@ -140,24 +167,60 @@ def _is_air(ridge: Ridge) -> bool:
     return _AIR[0] <= np.median(ridge.velocity) <= _AIR[1] and abs(_slope(ridge) - 1) < 0.05
 
 
-def _sigma(ridge: Ridge, image: Image) -> np.ndarray:
-    """A floor, the scatter of the source positions or else of the phases, and the near field."""
+def _with_sigma(ridge: Ridge, image: Image) -> Ridge:
+    """The picks that are sure enough and lie on their neighbours' line, each with its sigma."""
+    scatter = np.hypot(0.01, _scatter(ridge, image))
+    near = (2 * np.pi / ridge.wavenumber / image.longest) ** 2
+    kept = np.hypot(scatter, 0.05 * near) <= LARGEST_SIGMA
+    # Near the source body waves move a pick, mostly down. This is their RMS on simulated grounds.
+    sigma = np.hypot(scatter, np.minimum(0.14 * near, 0.07))
+    ridge = replace(ridge, sigma=sigma).take(kept)
+    if len(ridge.rows) >= FEWEST_PICKS:
+        near_by = np.diff(ridge.rows) <= _STEPS_BACK
+        has_company = np.append(near_by, False) | np.append(False, near_by)
+        ridge = ridge.take(has_company & (np.abs(_off_line(ridge)) <= STRAY))
+    if len(ridge.rows) < FEWEST_PICKS:
+        return ridge
+    # The share of a peak that is not one wave is noise, so it leans that far on its neighbours.
+    lean = np.exp(-(1 - ridge.power) * _off_line(ridge))
+    return replace(ridge, wavenumber=ridge.wavenumber * lean)
+
+
+def _off_line(ridge: Ridge) -> np.ndarray:
+    """Each pick's distance in ln k from the straight line through the five nearest."""
+    x, y = np.log(ridge.frequency), np.log(ridge.wavenumber)
+    nearest = np.argsort(np.abs(ridge.rows[:, None] - ridge.rows), axis=1, kind="stable")[:, :5]
+    dx, dy = (own[nearest] - own[nearest].mean(axis=1, keepdims=True) for own in (x, y))
+    return dy[:, 0] - dx[:, 0] * np.sum(dx * dy, axis=1) / np.sum(dx * dx, axis=1)
+
+
+def _scatter(ridge: Ridge, image: Image) -> np.ndarray:
+    """The relative scatter of the source positions, or that of the phases if it is more."""
     k, power = ridge.wavenumber, np.minimum(ridge.power, 1)
     traces = np.mean([len(own) for own in image.offsets])
     width = np.mean([np.std(own) for own in image.offsets])
     scatter = np.sqrt((1 - power) / (2 * traces * power)) / width
     if len(image.offsets) > 1:
-        scatter = np.maximum(scatter, np.std(_own_peaks(ridge, image), axis=0, ddof=1))
-    near_field = 0.05 * (2 * np.pi / k / image.longest) ** 2
-    return np.sqrt(0.01**2 + (scatter / k) ** 2 + near_field**2)
+        # By their power there, since a far source often fails at frequencies that others carry.
+        shift, weight = own_peaks(ridge, image)
+        spread = np.sqrt(np.sum(weight * shift**2, axis=0) / weight.sum(axis=0))
+        scatter = np.maximum(scatter, running_median(spread))
+    return scatter / k
 
 
-def _own_peaks(ridge: Ridge, image: Image) -> np.ndarray:
-    """How far from the ridge each source position has its own peak, in rad/m."""
-    shifts = np.linspace(-1, 1, 41) * image.tolerance / 0.6
-    found = []
+def running_median(values: np.ndarray) -> np.ndarray:
+    padded = np.pad(values, 2, mode="edge")
+    return np.median(np.lib.stride_tricks.sliding_window_view(padded, 5), axis=1)
+
+
+def own_peaks(ridge: Ridge, image: Image) -> tuple[np.ndarray, np.ndarray]:
+    """[position, pick]: how far off in rad/m its own peak lies, and its power on the ridge."""
+    shifts = np.linspace(-1, 1, 201) * image.tolerance / 0.6
+    found, power = [], []
     for spectra, offsets in zip(image.spectra, image.offsets, strict=True):
         aligned = phases(spectra[ridge.rows]) * steering(ridge.wavenumber, offsets)
-        beam = np.abs(aligned @ np.exp(1j * np.outer(offsets, shifts)))
-        found.append(shifts[np.argmax(beam, axis=1)])
-    return np.array(found)
+        found.append(
+            shifts[np.abs(aligned @ np.exp(1j * np.outer(offsets, shifts))).argmax(axis=1)]
+        )
+        power.append(np.abs(aligned.mean(axis=1)) ** 2)
+    return np.array(found), np.array(power)

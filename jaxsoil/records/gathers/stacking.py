@@ -15,10 +15,16 @@ _SAME_PLACE = 0.02
 _LEAST_LIKENESS = 0.6
 
 
-def facing_outward(shot: Shot) -> Shot:
-    """Moves the source to the far end where the waves come from there and that is allowed."""
+def checked(shot: Shot) -> Shot:
+    """Takes out hum, and moves the source to the far end if the waves come from there."""
     shot.traces = faults.silence_broken(shot.traces)
-    if not faults.runs_inward(_gather([shot], shot.traces, shot.rate, shot.start)[0]):
+    shot.traces, lines = faults.without_hum(shot.traces, shot.rate)
+    if lines:
+        listed = " and ".join(dict.fromkeys(f"{line:.0f}" for line in lines))
+        shot.note("hum-removed", f"a steady hum at {listed} Hz was subtracted")
+    gather, _ = _gather([shot], shot.traces, shot.rate, shot.start)
+    if not faults.runs_inward(gather):
+        faults.require_blow(gather)
         return shot
     assert shot.receivers is not None and shot.source is not None
     if not shot.either_end:
@@ -28,6 +34,7 @@ def facing_outward(shot: Shot) -> Shot:
             "--source-offset, or its position in a table with --geometry"
         )
     shot.source = complex(shot.receivers[0] + shot.receivers[-1] - shot.source)
+    faults.require_blow(replace(gather, source=shot.source.real))
     shot.note("reverse-shot", "its waves come from the last channel, so the source was put there")
     return shot
 
