@@ -111,9 +111,9 @@ def _refuse_overwriting_in_folders(output: Path, inputs: Sequence[Path]) -> None
 
     folders = [path for path in inputs if path.is_dir()]
     is_inside = first_among(output.resolve().parents, folders) is not None
-    if is_inside and output.is_file() and output.stat().st_size:
-        if not (head_text(output) or "").startswith("# written_by = jaxsoil pick"):
-            refuse_overwriting([output], [output])
+    is_filled = is_inside and output.is_file() and output.stat().st_size
+    if is_filled and _WRITTEN["written_by"] not in (head_text(output) or "")[:50]:
+        refuse_overwriting([output], [output])
 
 
 def _refuse_flags(flags: Mapping[str, Any], purpose: str) -> None:

@@ -1,3 +1,6 @@
+from .arrays.merging import average_curves as average_curves
+from .arrays.picking import ArrayPicks as ArrayPicks
+from .arrays.picking import pick_array as pick_array
 from .borehole import BoreholeRatio as BoreholeRatio
 from .borehole import borehole_ratio as borehole_ratio
 from .gathers.gather import Gather as Gather

@@ -6,7 +6,7 @@ import numpy as np
 
 from jaxsoil.errors import InputError, Notice
 from jaxsoil.io.tables.table import name_lines
-from jaxsoil.records.gathers.gather import FEWEST_TRACES, Gather
+from jaxsoil.records.gathers.gather import FEWEST_SAMPLES, FEWEST_TRACES, Gather
 from jaxsoil.records.gathers.image import noise_level, phases, steering, vertex, wavenumber_image
 
 # No motion in any unit: a fill value or damage.
@@ -51,7 +51,7 @@ def without_hum(traces: np.ndarray, rate: float) -> tuple[np.ndarray, list[float
             break
         line = frequency[peak] + frequency[1] * float(vertex(*power[peak - 1 : peak + 2]))
         wave = np.exp(2j * np.pi * line * time)
-        traces = traces - np.outer(2 * (weight * traces) @ wave.conj(), wave).real
+        traces = traces - np.real(np.outer(2 * (weight * traces) @ wave.conj(), wave))
         found.append(line)
     return traces, sorted(found)
 
@@ -92,29 +92,41 @@ def dead(traces: np.ndarray, receivers: np.ndarray) -> np.ndarray:
 
 def require_blow(gather: Gather) -> None:
     """Noise is steady and as strong far away as near, and from one side it gives a false ridge."""
-    traces = gather.traces[np.argsort(gather.offsets)]
-    power = (traces - np.median(traces, axis=1, keepdims=True)) ** 2
-    third = len(power) // 3
-    near, far = (np.median(own.sum(axis=1)) for own in (power[:third], power[-third:]))
-    parts = np.array_split(power[:third], 12, axis=1)
-    level = np.array([np.median(part.mean(axis=1)) for part in parts])
-    if near <= 3 * far and level.max() <= _BLOW * np.quantile(level, 0.25):
+    power = _power(gather)[np.argsort(gather.offsets)]
+    few = max(3, len(power) // 6)
+    near, far = (np.median(own.sum(axis=1)) for own in (power[:few], power[-few:]))
+    level = [np.median(part.mean(axis=1)) for part in np.array_split(power[:few], 12, axis=1)]
+    if near <= 3 * far and max(level) <= _BLOW * np.quantile(level, 0.25):
         raise InputError(
             "shows no blow, only noise: its motion is steady, and no stronger near the source than "
             "far from it. Check the trigger; a noise array needs --coordinates"
         )
 
 
-def runs_inward(gather: Gather) -> bool:
-    """Whether the waves run toward the stated source."""
-    spectra, wavenumber = _spectra_and_wavenumbers(gather)
-    # Past the Nyquist wavenumber a wave seems to run the other way, so the slope decides: only in
-    # the true direction does the wavenumber grow with frequency.
-    power = wavenumber_image([spectra], [gather.offsets], wavenumber)
-    strong = power.max(axis=1) > noise_level([len(gather.offsets)])
-    steps = np.diff(power.argmax(axis=1))[strong[1:] & strong[:-1]]
-    steps = steps[np.abs(steps) <= 16]
-    return np.sum(steps < 0) >= max(8, 3 * np.sum(steps > 0))
+def origin(gather: Gather) -> int | None:
+    """The trace from which the waves spread, if they plainly do not come from the stated source."""
+    power = _power(gather)
+    # Squared again, so that the loudest moments set each trace's time and the noise does not.
+    energy = np.cumsum((power / np.maximum(power.max(axis=1, keepdims=True), 1e-200)) ** 2, axis=1)
+    times = np.argmax(energy >= energy[:, -1:] / 2, axis=1)
+    distances = np.abs(np.append(gather.receivers, gather.source)[:, None] - gather.receivers)
+    ranks = [np.argsort(np.argsort(own, kind="stable")) for own in distances]
+    later = np.sum(np.sign(times[:, None] - times), axis=1)
+    centred = ranks - np.mean(ranks, axis=1, keepdims=True)
+    sizes = np.linalg.norm(centred, axis=1) * max(np.linalg.norm(later), 1e-9)
+    *others, stated = centred @ later / sizes
+    best = int(np.argmax(others))
+    # Either the far traces come first, or another place explains the times far better.
+    sure = 3.5 / np.sqrt(len(times))
+    is_elsewhere = stated < -min(max(sure, 0.5), 0.85) or others[best] > max(0.9, stated + 0.2)
+    return best if is_elsewhere else None
+
+
+def _power(gather: Gather) -> np.ndarray:
+    """The squared motion, less the hiss above the surface waves."""
+    traces = gather.traces - np.median(gather.traces, axis=1, keepdims=True)
+    block = int(np.clip(gather.sampling_rate // 250, 1, traces.shape[1] // FEWEST_SAMPLES))
+    return np.add.reduceat(traces, np.arange(0, traces.shape[1], block), axis=1) ** 2
 
 
 def mended(gather: Gather, channels: np.ndarray) -> Gather:
@@ -126,7 +138,7 @@ def mended(gather: Gather, channels: np.ndarray) -> Gather:
     likeness = np.nanmean(links * np.outer(sign, sign), axis=1)
     others = np.nanmedian(np.where(np.isnan(links), np.nan, likeness), axis=1)
     back = np.argsort(order)
-    noisy = ((likeness < 0.2) & (others > 0.55))[back]
+    noisy = ((likeness < 0.35 * others) & (others > 0.55))[back]
     flipped = (sign < 0)[back] & ~noisy
     notices = [
         *named(gather.name, "reversed-traces", channels[flipped], "reversed, and turned back"),
@@ -184,10 +196,11 @@ def _polarities(links: np.ndarray) -> np.ndarray:
     moves = np.vstack([np.eye(count), np.tri(count)[1:-2]]).astype(bool)
     first, second = np.nonzero(np.triu(~np.isnan(links)))
     crossing = moves[:, first] != moves[:, second]
-    sign = np.ones(count)
+    sign, roots = np.ones(count), np.sqrt(crossing.sum(axis=1))
     for _ in range(count):
-        mean = crossing @ (links[first, second] * sign[first] * sign[second]) / crossing.sum(axis=1)
-        if mean.min() > -0.25:
+        # Over the root of their number, as the few links of an end trace are swayed by noise.
+        score = crossing @ (links[first, second] * sign[first] * sign[second]) / roots
+        if score.min() > -0.58:
             break
-        sign[moves[np.argmin(mean)]] *= -1
+        sign[moves[np.argmin(score)]] *= -1
     return sign if sign.sum() >= 0 else -sign

@@ -3,7 +3,7 @@
 import numpy as np
 
 from jaxsoil.errors import Notice
-from jaxsoil.records.gathers.ridges import FEWEST_PICKS, Ridge, end_slope, running_median
+from jaxsoil.records.gathers.ridges import FEWEST_PICKS, Ridge, running_median, step_between
 
 # The fundamental mode of a stiff top gains a few percent with frequency. A ridge that gains more
 # is climbing from mode to mode.
@@ -47,12 +47,13 @@ def _lies_under(lower: Ridge, upper: Ridge) -> bool:
         return bool(np.median(lower.velocity[own] / upper.velocity[theirs]) < 1)
     if lower.frequency[0] < upper.frequency[0]:
         before = lower.take(lower.frequency < upper.frequency[0])
-        return bool(upper.velocity[:3].mean() > 1.02 * before.velocity[-3:].mean())
-    # Velocity falls with frequency in any case, so only a fall steeper than either ridge counts.
+        return bool(
+            np.median(upper.velocity[:5]) > 1.02 * np.median(before.velocity[-5:])
+            or step_between(before, upper) < -0.04
+        )
+    # Velocity falls with frequency in any case, so only a fall beyond the ridges' slopes counts.
     before = upper.take(upper.frequency < lower.frequency[0])
-    slope = max(end_slope(before, -1), end_slope(lower, 0), 1.0)
-    expected = before.wavenumber[-1] * (lower.frequency[0] / before.frequency[-1]) ** slope
-    return bool(lower.wavenumber[0] > 1.08 * expected)
+    return step_between(before, lower) > 0.08
 
 
 def _cut_at_rise(ridge: Ridge) -> list[Ridge]:

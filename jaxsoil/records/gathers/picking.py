@@ -161,11 +161,11 @@ def _doubts(gathers: list[Gather], main: Ridge, image: Image) -> Iterator[Notice
     shift, power = own_peaks(main, image)
     typical, apart = np.median(power, axis=1), np.abs(np.median(shift / main.wavenumber, axis=1))
     if odd := np.flatnonzero((typical < 0.35 * typical.max()) | (apart > 0.04)).tolist():
+        listed = ", ".join(names[index] for index in odd[:8])
         yield Notice(
             "positions-differ",
-            f"The main ridge is faint or at another velocity in {', '.join(names[n] for n in odd[:8])}"
-            ". Check the geometry, or pick each source position alone: the ground may change "
-            "along the line.",
+            f"The main ridge is faint or at another velocity in {listed}. Check the geometry, or "
+            "pick each source position alone: the ground may change along the line.",
         )
     ends = np.array([(gather.receivers.min(), gather.receivers.max()) for gather in gathers])
     if ends[:, 0].max() > ends[:, 1].min():

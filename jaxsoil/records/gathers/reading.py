@@ -16,13 +16,11 @@ from jaxsoil.io.text import source_name
 from jaxsoil.limits import require_size
 from jaxsoil.records.gathers.gather import Gather
 from jaxsoil.records.gathers.geometry import Geometry, read_geometry
-from jaxsoil.records.gathers.recognition import files_of, format_of
-from jaxsoil.records.gathers.recognition import is_gather as is_gather
+from jaxsoil.records.gathers.recognition import files_of, format_of, is_gather
 from jaxsoil.records.gathers.seg import read_seg2, read_segy
 from jaxsoil.records.gathers.shot import Shot
 from jaxsoil.records.gathers.stacking import checked, repeats_of, stacked
 from jaxsoil.records.gathers.text import read_text_shot
-from jaxsoil.records.gathers.text import write_gather as write_gather
 from jaxsoil.records.reading import head_text
 
 MAX_SHOTS = 500
@@ -80,9 +78,7 @@ def read_gathers(
     """
     _check_numbers(spacing, source_offset, sampling_rate)
     options = TableOptions(decimal=decimal, delimiter=delimiter, sheet=sheet, encoding=encoding)
-    table = None
-    if geometry is not None:
-        table = read_geometry(geometry, TableOptions(**options, units=units))
+    table = None if geometry is None else read_geometry(geometry, {**options, "units": units})
     given = Geometry(table, spacing, source_offset, parse_units(units).get("length"))
     files = _files(paths)
     names = [path.name for path in files]

@@ -66,7 +66,7 @@ def find_ridges(image: Image) -> list[Ridge]:
     chains = sorted(_chains(_peaks(image), image), key=_rank)
     real: list[Ridge] = []
     for chain in chains:
-        chain = chain.take(~_is_alias(chain, real, image))
+        chain = _without_leakage(chain.take(~_is_alias(chain, real, image)))
         if _is_wave(chain, image):
             real.append(chain)
     ridges = [_with_sigma(ridge, image) for ridge in real if not _is_air(ridge)]
@@ -74,22 +74,28 @@ def find_ridges(image: Image) -> list[Ridge]:
     return sorted(ridges, key=lambda ridge: -ridge.strength)
 
 
-def end_slope(ridge: Ridge, end: int) -> float:
-    """dlnk/dlnf at the first end (0) or the last (-1)."""
-    part = ridge.take(slice(6) if end == 0 else slice(-6, None))
-    return float(np.clip(_slope(part), *_SLOPES)) if len(part.rows) > 1 else 1.0
+def step_between(before: Ridge, after: Ridge) -> float:
+    """By how much ln k rises from one ridge to a later one, when both are run on to meet."""
+    middle = np.log(before.frequency[-1] * after.frequency[0]) / 2
+    ends = []
+    # By medians, since the last picks before a gap or a jump are often pulled aside.
+    for end in (before.take(slice(-12, None)), after.take(slice(12))):
+        x, y = np.log(end.frequency), np.log(end.wavenumber)
+        first, second = np.triu_indices(len(x), 1)
+        slopes = (y[second] - y[first]) / (x[second] - x[first])
+        slope = np.clip(np.median(slopes), *_SLOPES) if len(slopes) else 1.0
+        ends.append(np.median(y + slope * (middle - x)))
+    return float(ends[1] - ends[0])
 
 
 def _bridged(ridges: list[Ridge], image: Image) -> list[Ridge]:
-    """Joins ridges that run on across a gap, such as mains hum or a weak blow leaves."""
+    """Joins ridges that run on across a gap, such as a notch filter or a weak blow leaves."""
     joined: list[Ridge] = []
     for ridge in sorted(ridges, key=lambda ridge: ridge.frequency[0]):
         for index, before in enumerate(joined):
             gap = np.log(ridge.frequency[0] / before.frequency[-1])
-            slope = (end_slope(before, -1) + end_slope(ridge, 0)) / 2
-            miss = abs(np.log(ridge.wavenumber[0] / before.wavenumber[-1]) - slope * gap)
             allowed = min(0.02 + 0.05 * gap, 2 * image.tolerance / ridge.wavenumber[0])
-            if 0 < gap < 0.5 and miss < allowed:
+            if 0 < gap < 0.5 and abs(step_between(before, ridge)) < allowed:
                 both = zip(vars(before).values(), vars(ridge).values(), strict=True)
                 joined[index] = Ridge(*map(np.concatenate, both))
                 break
@@ -98,16 +104,34 @@ def _bridged(ridges: list[Ridge], image: Image) -> list[Ridge]:
     return joined
 
 
+def _without_leakage(chain: Ridge) -> Ridge:
+    """Past the edge of the blow's band only leakage is left, whose wavenumber stands still."""
+    k, f = np.log(chain.wavenumber), np.log(chain.frequency)
+    moving = np.flatnonzero(k[2:] - k[:-2] > 0.55 * (f[2:] - f[:-2]))
+    return chain.take(slice(moving[0], moving[-1] + 3) if len(moving) else slice(0))
+
+
 def _peaks(image: Image) -> Ridge:
     power, grid = image.power, image.wavenumber
     left, middle, right = power[:, :-2], power[:, 1:-1], power[:, 2:]
-    floor = np.maximum(max(0.15, image.noise), 0.3 * power.max(axis=1, keepdims=True))
+    floor = np.maximum(max(0.15, image.noise), 0.2 * power.max(axis=1, keepdims=True))
     rows, columns = at = np.nonzero((middle > left) & (middle >= right) & (middle > floor))
     shift = vertex(left[at], middle[at], right[at])
     wavenumber = grid[columns + 1] + shift * (grid[1] - grid[0])
     peaks = Ridge(rows, image.frequency[rows], wavenumber, middle[at], np.zeros(len(rows)))
     inside = (peaks.velocity >= SLOWEST) & (peaks.velocity <= FASTEST)
-    return peaks.take(inside & (wavenumber >= 2 * np.pi / image.longest))
+    inside &= wavenumber >= 2 * np.pi / image.longest
+    return peaks.take(inside & ~_is_ripple(middle, rows, columns))
+
+
+def _is_ripple(power: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """Whether each peak only sits on the flank of a higher one, as with uneven spacing."""
+    ripple, top = np.zeros(len(rows), bool), power[rows, columns]
+    if len(rows) > 1:
+        dip = np.minimum.reduceat(power.ravel(), rows * power.shape[1] + columns)[:-1]
+        shallow = (rows[1:] == rows[:-1]) & (dip > 0.5 * np.minimum(top[1:], top[:-1]))
+        ripple[np.flatnonzero(shallow) + (top[1:] < top[:-1])[shallow]] = True
+    return ripple
 
 
 def _chains(peaks: Ridge, image: Image) -> list[Ridge]:
@@ -174,6 +198,7 @@ def _with_sigma(ridge: Ridge, image: Image) -> Ridge:
     kept = np.hypot(scatter, 0.05 * near) <= LARGEST_SIGMA
     # Near the source body waves move a pick, mostly down. This is their RMS on simulated grounds.
     sigma = np.hypot(scatter, np.minimum(0.14 * near, 0.07))
+    sigma = np.hypot(sigma, 0.02 * (1 - ridge.power))  # other waves pull at a faint peak
     ridge = replace(ridge, sigma=sigma).take(kept)
     if len(ridge.rows) >= FEWEST_PICKS:
         near_by = np.diff(ridge.rows) <= _STEPS_BACK

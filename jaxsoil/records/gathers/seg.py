@@ -13,7 +13,7 @@ from jaxsoil.io.escaping import quoted
 from jaxsoil.io.tables.headings import find_unit
 from jaxsoil.limits import require_size
 from jaxsoil.records.formats import seg2, seismic
-from jaxsoil.records.gathers.gather import check_size
+from jaxsoil.records.gathers.gather import MAX_TRACES, check_size
 from jaxsoil.records.gathers.recognition import SAMPLE_BYTES, segy_order, su_order
 from jaxsoil.records.gathers.shot import Shot, shot_of
 
@@ -27,12 +27,15 @@ _OFFSET = "distance_from_center_of_the_source_point_to_the_center_of_the_receive
 
 def read_seg2(path: Path, name: str) -> list[Shot]:
     seismic.require_obspy()
+    content = path.read_bytes()
     try:
+        (count,) = struct.unpack_from("<H" if content[0] == 0x55 else ">H", content, 6)
+        require_size("the number of traces in a shot", count, MAX_TRACES)
         counts = seg2.stated_counts(path)
     except struct.error:
         raise InputError("is truncated or damaged SEG-2") from None
     check_size(len(counts), max(counts, default=0))
-    traces, _ = seismic.parse(io.BytesIO(path.read_bytes()), "SEG2")
+    traces, _ = seismic.parse(io.BytesIO(content), "SEG2")
     if [len(trace.data) for trace in traces] != counts:
         raise InputError("is truncated: its last trace ends early")
     upright = [trace for trace in traces if not seg2.is_horizontal(trace)]

@@ -22,21 +22,29 @@ def checked(shot: Shot) -> Shot:
     if lines:
         listed = " and ".join(dict.fromkeys(f"{line:.0f}" for line in lines))
         shot.note("hum-removed", f"a steady hum at {listed} Hz was subtracted")
-    gather, _ = _gather([shot], shot.traces, shot.rate, shot.start)
-    if not faults.runs_inward(gather):
+    gather, channels = _gather([shot], shot.traces, shot.rate, shot.start)
+    if (origin := faults.origin(gather)) is None:
         faults.require_blow(gather)
         return shot
     assert shot.receivers is not None and shot.source is not None
-    if not shot.either_end:
-        raise InputError(
-            f"its waves run toward the source, which is stated to be at {shot.source.real:g} m. "
-            "If it is a reverse shot, give its distance from the nearest receiver with "
-            "--source-offset, or its position in a table with --geometry"
+    is_far_end = gather.offsets[origin] >= np.quantile(gather.offsets, 0.85)
+    if is_far_end and shot.either_end:
+        shot.source = complex(shot.receivers[0] + shot.receivers[-1] - shot.source)
+        shot.note(
+            "reverse-shot", "its waves come from the last channel, so the source is put there"
         )
-    shot.source = complex(shot.receivers[0] + shot.receivers[-1] - shot.source)
-    faults.require_blow(replace(gather, source=shot.source.real))
-    shot.note("reverse-shot", "its waves come from the last channel, so the source was put there")
-    return shot
+        faults.require_blow(replace(gather, source=shot.source.real))
+        return shot
+    faults.require_blow(replace(gather, source=gather.receivers[origin] + gather.spacing / 7))
+    stated = f"the source, which is stated to be at {gather.source:g} m"
+    cause = (
+        f"run toward {stated}. If it is a reverse shot, give its distance from the nearest "
+        "receiver with"
+        if is_far_end
+        else f"spread out from near channel {channels[origin]}, and not from {stated}. Give its "
+        "distance past channel 1 as a negative"
+    )
+    raise InputError(f"its waves {cause} --source-offset, or its position with --geometry")
 
 
 def repeats_of(shots: list[Shot]) -> list[list[Shot]]:
@@ -107,7 +115,7 @@ def _gather(
     """The gather of the usable traces, and their channel numbers."""
     first = shots[0]
     assert first.receivers is not None and first.source is not None
-    receivers, source = first.receivers.real, first.source.real
+    receivers, source = np.real(first.receivers), first.source.real
     name = first.name if len(shots) == 1 else f"{first.name} and {len(shots) - 1} more"
     channels = np.arange(1, len(traces) + 1)
     dead = faults.dead(traces, receivers)
