@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from jaxsoil.io.curve import Curve
     from jaxsoil.records.arrays.ridges import Source
 
-# The comment that lists a curve's sources, and marks the file as one that `pick` merged.
+# The comment that lists the curves of a merge, and marks the file as a merge's result.
 _MERGED = "merged_from"
 _CURVE_HEADINGS = re.compile(r"(freq|wavelen|period).*(veloc|slow)|(veloc|slow).*freq", re.I)
 _LARGEST_CURVE_FILE = 2_000_000
@@ -55,7 +55,7 @@ def pick_array(
         picked = [path for path in inputs if path.is_file() and _kind(path) in ("curve", "max")]
         picked = [path for path in picked if path not in coordinates]
         paths = picking.expanded([path for path in inputs if path not in picked], notices)
-        records = [path for path in paths if not _is_own_output(path)]
+        records = [path for path in paths if not _is_result(path, "written_by")]
         sources = picking.array_sources(
             records, coordinates, wave, rate, components, options, notices
         )
@@ -72,32 +72,34 @@ def _picked_files(inputs: list[Path], notices: list[Notice]) -> list[Path]:
     """The files that are named, and those in folders that hold picks and are no earlier result."""
     from jaxsoil.records.arrays.picking import expanded
 
-    paths = [
-        path for path in expanded(inputs, notices) if path in inputs or not _is_own_output(path)
-    ]
-    kinds = {path: _kind(path) for path in paths}
-    if noise := [path for path in paths if kinds[path] == "noise"]:
-        raise InputError(
-            f"{noise[0]} is a record of noise, so --coordinates is needed: a table with the "
-            "columns station, x and y"
-        )
-    for path in paths:
-        if not kinds[path] and path not in inputs:
-            notices.append(Notice("file-left-out", f"{path} holds no picks."))
-    return [path for path in paths if kinds[path] or path in inputs]
+    kinds = {path: _kind(path) for path in expanded(inputs, notices)}
+    files = []
+    for path, kind in kinds.items():
+        if kind == "noise":
+            raise InputError(
+                f"{path} is a record of noise, so --coordinates is needed: a table with the "
+                "columns station, x and y"
+            )
+        if path in inputs or (kind and not _is_result(path, _MERGED)):
+            files.append(path)
+        elif path.suffix.lower() != ".png":
+            reason = "is itself a merge; name it to use it" if kind else "holds no picks"
+            notices.append(Notice("file-left-out", f"{path} {reason}."))
+    return files
 
 
-def _is_own_output(path: Path) -> bool:
+def _is_result(path: Path, comment: str) -> bool:
+    """Whether it is a picture, or a curve with this comment from an earlier run."""
     from jaxsoil.records.reading import head_text
 
     try:
-        return path.suffix.lower() == ".png" or f"# {_MERGED} =" in (head_text(path) or "")
+        return path.suffix.lower() == ".png" or f"# {comment} =" in (head_text(path) or "")
     except InputError:
         return False
 
 
 def _kind(path: Path) -> str | None:
-    """ "max", "curve" or "noise"; None for a shot gather and all else."""
+    """One of "max", "curve" and "noise", or None for a shot gather and all else."""
     from jaxsoil.io.curve_files import read_curves
     from jaxsoil.records.arrays.picked_files import is_max_file
     from jaxsoil.records.arrays.stations import is_noise_file
@@ -120,13 +122,15 @@ def _kind(path: Path) -> str | None:
 def _described(sources: list["Source"]) -> Iterator[tuple[str, str]]:
     from jaxsoil.records.arrays.stations import listing
 
-    yield _MERGED, listing(dict.fromkeys(one.name for one in sources if one.curve is not None))
-    arrays = [one for one in sources if one.wavelengths and one.curve is not None]
-    for number, one in enumerate(arrays[:20], 1):
-        assert one.curve is not None and one.wavelengths is not None
+    if files := dict.fromkeys(one.name for one in sources if not one.picks):
+        yield _MERGED, listing(files)
+    for number, one in enumerate(sources[:20], 1):
+        if one.curve is None or one.wavelengths is None:
+            continue
         (low, high), (shortest, longest) = one.curve.frequency[[0, -1]], one.wavelengths
         yield (
             f"source_{number}",
-            f"{one.name}, {len(one.stations) - len(one.unused)} stations, resolving "
-            f"{shortest:.0f}-{longest:.0f} m: {len(one.curve)} picks at {low:.3g}-{high:.3g} Hz",
+            f"{one.name}, {len(one.stations) - len(one.unused)} stations that resolve "
+            f"{shortest:.3g}-{longest:.3g} m: {str(one.wave).capitalize()} waves at "
+            f"{low:.3g}-{high:.3g} Hz",
         )

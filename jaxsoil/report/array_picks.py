@@ -1,4 +1,4 @@
-"""The picture of a noise array's picks, or of merged curves: the layout, and a panel for each wave."""
+"""The picture of a noise array's picks or of merged curves: each wave, and the layouts."""
 
 import itertools
 from typing import Any
@@ -93,8 +93,8 @@ def _draw_layout(axes: Axes, source: Source, colour: str) -> None:
 
 
 def _key(sources: list[Source], colours: dict[str, str]) -> list[Line2D]:
-    def entry(label: str, colour: str, **look: Any) -> Line2D:
-        return Line2D([], [], label=label, color=colour, **({"ls": ""} | look))
+    def entry(label: str, colour: str, ls: Any = "", **look: Any) -> Line2D:
+        return Line2D([], [], label=label, color=colour, ls=ls, **look)
 
     methods = {method for source in sources for pick in source.picks for method in pick.methods}
     key = [entry("written, ±1 sigma (orange if not mode 0)", FIT, marker="o", ms=4)]

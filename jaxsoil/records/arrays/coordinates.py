@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Unpack
 
@@ -17,7 +17,9 @@ from jaxsoil.io.tables.reading import TableOptions, read_table
 from jaxsoil.io.tables.table import Column, Table
 from jaxsoil.io.text import PathLike
 
-FEWEST_STATIONS, MAX_STATIONS = 4, 100
+Words = tuple[str, ...]
+
+FEWEST_STATIONS, MAX_STATIONS = 4, 64
 MAX_ROWS = 10_000
 # The greatest distance in m between two stations. Below the least, the numbers are degrees or km.
 LEAST_APERTURE, MAX_APERTURE = 0.5, 20_000.0
@@ -96,7 +98,7 @@ def checked_layout(
     if reach.max() > MAX_APERTURE / 2:
         raise InputError(
             f"{source}: {quoted(names[reach.argmax()])} lies {reach.max() / 1000:.3g} km from the "
-            f"others, but the widest array is {MAX_APERTURE / 1000:g} km; check its row and the unit"
+            f"others, but the widest array is {MAX_APERTURE / 1000:g} km; check its row and unit"
         )
     return Layout(source, names, xy, notices)
 
@@ -158,30 +160,36 @@ def match_rows(aliases: Sequence[Sequence[str]], layout: Layout) -> dict[int, in
     for fits in (tuple.__eq__, _holds_either):
         for names in zip(*aliases, strict=True):
             words = [_words(name) for name in names]
-            tried = [words, _without_shared(words)]
-            for own in tried:
-                taken = set(found.values())
-                pairs = [
-                    (station, row)
-                    for station, one in enumerate(own)
-                    for row, other in enumerate(rows)
-                    if one and station not in found and row not in taken and fits(one, other)
-                ]
-                stations, places = Counter(s for s, _ in pairs), Counter(r for _, r in pairs)
-                found |= {s: r for s, r in pairs if stations[s] == places[r] == 1}
+            for own in (words, _without_shared(words)):
+                for station, row in _sole_matches(own, rows, fits):
+                    if station not in found and row not in found.values():
+                        found[station] = row
             # A serial number in a file's name must not place a station that its code does not.
             if 2 * len(found) > len(aliases) and fits is _holds_either:
                 return found
     return found
 
 
-def _words(name: str) -> tuple[str, ...]:
+def _sole_matches(
+    stations: list[Words], rows: list[Words], fits: Callable[[Words, Words], bool]
+) -> list[tuple[int, int]]:
+    pairs = [
+        (station, row)
+        for station, one in enumerate(stations)
+        for row, other in enumerate(rows)
+        if one and fits(one, other)
+    ]
+    own, places = Counter(s for s, _ in pairs), Counter(r for _, r in pairs)
+    return [(station, row) for station, row in pairs if own[station] == places[row] == 1]
+
+
+def _words(name: str) -> Words:
     """Runs of letters and of digits, so that STN_01 and stn1 are the same."""
     runs = re.findall(r"\d+|[^\W\d_]+", as_key(name[:200]))
     return tuple(run.lstrip("0") or "0" for run in runs)
 
 
-def _without_shared(names: list[tuple[str, ...]]) -> list[tuple[str, ...]]:
+def _without_shared(names: list[Words]) -> list[Words]:
     """Less the words with which all of them begin and end, such as a site and a date."""
     for end, rest in ((0, slice(1, None)), (-1, slice(-1))):
         while all(len(name) > 1 and name[end] == names[0][end] for name in names):
@@ -189,6 +197,6 @@ def _without_shared(names: list[tuple[str, ...]]) -> list[tuple[str, ...]]:
     return names
 
 
-def _holds_either(one: tuple[str, ...], other: tuple[str, ...]) -> bool:
+def _holds_either(one: Words, other: Words) -> bool:
     short, long = sorted((one, other), key=len)
     return any(long[at : at + len(short)] == short for at in range(len(long))) and bool(short)

@@ -31,10 +31,10 @@ def sound_horizontals(
     is_array = count >= FEWEST_STATIONS and not Geometry(xy).is_line
     if not is_array or len(spectra.windows(EAST, NORTH, VERTICAL)) < BLOCKS:
         raise InputError("too few stations have quiet horizontals at one time")
-    matrices = np.array([spectra.coherency(f, EAST, NORTH)[0].real for f in spectra.frequency])
+    matrices = np.array([spectra.coherency(f, EAST, NORTH)[0] for f in spectra.frequency])
     parts = matrices.reshape(-1, 2, count, 2, count).transpose(0, 2, 4, 1, 3)
-    band = long_waves(np.linalg.norm(parts, axis=(3, 4)) / np.sqrt(2))
-    turns = _turns(parts[band].mean(axis=0)) if len(band) >= 3 else []
+    band = long_waves(parts)
+    turns = _turns(np.real(parts[band]).mean(axis=0)) if len(band) >= 3 else []
     east, north = spectra.motion[EAST], spectra.motion[NORTH]
     for index, turn in enumerate(turns):
         angle = abs(np.degrees(np.arctan2(turn[1, 0], turn[0, 0])))

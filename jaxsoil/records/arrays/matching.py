@@ -8,6 +8,7 @@ shape, and a wider array loses its coherence at a lower frequency, which shows i
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence, Set
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -61,7 +62,7 @@ def match_arrays(
         if not any(array.layout is layout for array in arrays):
             raise InputError(
                 f"none of the recordings ({listing(map(str, recordings))}) fits {layout.source}; "
-                "give that array's records too, or leave its coordinates out"
+                "either its records are missing, or its stations share no motion"
             )
     notices += _unmatched(recordings, arrays)
     alike = defaultdict(list)
@@ -101,21 +102,16 @@ def _sharing(items: Iterable[Item], names: Callable[[Item], Set[str]]) -> list[l
 
 def _by_motion(recordings: list[list[Array]]) -> list[Array]:
     """One array for each recording, out of those that its stations' names allow."""
+    fits = {array: _shape_misfit(array) for rivals in recordings for array in rivals}
     alike = defaultdict(list)
     for rivals in recordings:
-        choice = _by_shape(rivals)
-        alike[tuple(array.layout for array in choice.arrays)].append(choice)
-    alike.pop((), None)
+        best = min(rivals, key=fits.__getitem__)
+        least, fading = fits[best]
+        elsewhere = min(fit[0] for array, fit in fits.items() if array.layout is best.layout)
+        if np.isfinite(fading) and least <= max(_WRONG_SHAPE, 2 * elsewhere):
+            near = [array for array in rivals if fits[array][0] <= 1.5 * least + 0.02]
+            alike[tuple(array.layout for array in near)].append(_Choice(near, fading))
     return [array for choices in alike.values() for array in _by_size(choices)]
-
-
-def _by_shape(rivals: list[Array]) -> _Choice:
-    fits = [_shape_misfit(array) for array in rivals]
-    least, fading = min(fits)
-    if np.isfinite(fading) and least > _WRONG_SHAPE:
-        return _Choice([], fading)
-    near = [one for one, fit in zip(rivals, fits, strict=True) if fit[0] <= 1.5 * least + 0.02]
-    return _Choice(near, fading)
 
 
 def _shape_misfit(array: Array) -> tuple[float, float]:
@@ -153,8 +149,12 @@ def _shape_misfit(array: Array) -> tuple[float, float]:
     differing = np.arccos(real[max(peak, end - 6) : end].mean(axis=0).clip(-1, 1)) ** 2
     dx, dy = (xy[first] - xy[second]).T
     terms = np.column_stack([np.ones_like(dx), dx * dx, dx * dy, dy * dy])
-    residual = differing - terms @ np.linalg.lstsq(terms, differing)[0]
-    return float(np.median(np.abs(residual)) / np.median(differing)), fading
+    misfits = []
+    for left_out in range(len(xy)) if len(xy) > 6 else [-1]:
+        rows = (first != left_out) & (second != left_out)
+        fitted = terms[rows] @ np.linalg.lstsq(terms[rows], differing[rows])[0]
+        misfits.append(np.median(np.abs(differing[rows] - fitted)) / np.median(differing[rows]))
+    return float(min(misfits)), fading
 
 
 def _by_size(choices: list[_Choice]) -> list[Array]:
@@ -167,7 +167,7 @@ def _by_size(choices: list[_Choice]) -> list[Array]:
     is_distinct = np.all(sizes[widest][:-1] > _OTHER_SIZE * sizes[widest][1:])
     if ranks[-1] + 1 != len(sizes) or not is_distinct:
         times = listing(str(choice.arrays[0].recordings[0]) for choice in choices)
-        tables = listing(array.layout.source for array in choices[0].arrays)
+        tables = listing(Path(array.layout.source).name for array in choices[0].arrays)
         raise InputError(
             f"the records do not show which of the recordings ({times}) were made at the "
             f"coordinates of {tables}. Give one --coordinates for each layout, or pick each "

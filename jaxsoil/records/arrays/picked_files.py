@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from jaxsoil.errors import InputError, Notice, advice
+from jaxsoil.errors import InputError, Notice, advice, offering
 from jaxsoil.io.curve_files import read_curves
 from jaxsoil.io.formats import geopsy_max, pick_lists
 from jaxsoil.io.paths import identity
@@ -21,6 +21,8 @@ from jaxsoil.records.arrays.wavenumbers import Geometry
 from jaxsoil.records.reading import head_text
 
 FEWEST_WINDOWS = 5
+# One method has no other to check it, and Geopsy's windows may overlap until they hardly scatter.
+LEAST_SIGMA = 0.04
 MAX_FREQUENCIES = 2000
 # In order of preference: radial motion often carries a higher mode.
 _POLARIZATIONS = {"rayleigh": ("rayleigh", "vertical", "radial"), "love": ("love", "transverse")}
@@ -40,9 +42,10 @@ def file_sources(
         if is_max_file(path):
             sources += _max_sources(path, name, wave, options.get("encoding"), notices)
             continue
-        curves = read_curves(path, **options)
-        if wave and any(one.code == "curve-assumed" for c in curves for one in c.notices):
-            curves = read_curves(path, wave=wave, **options)
+        with offering(TableOptions.__annotations__):
+            curves = read_curves(path, **options)
+            if wave and any(one.code == "curve-assumed" for c in curves for one in c.notices):
+                curves = read_curves(path, wave=wave, **options)
         for curve in curves:
             if not curve.is_velocity:
                 raise InputError(f"{source_name(path)} holds a ratio, not a dispersion curve")
@@ -132,6 +135,6 @@ def _picks(
         median, spread = float(np.exp(np.median(logs))), ridges.scatter(logs)
         pick = Pick(frequency, {"Geopsy": median})
         if spread <= ridges.MOST_SCATTER:
-            pick = pick._replace(k=median, sigma=float(np.hypot(ridges.LEAST_SIGMA, spread)))
+            pick = pick._replace(k=median, sigma=float(np.hypot(LEAST_SIGMA, spread)))
         picks.append(pick)
     return ridges.before_aliases(picks, limits[0]) if limits else picks

@@ -15,7 +15,7 @@ from jaxsoil.io.paths import identity
 from jaxsoil.io.tables.reading import TableOptions
 from jaxsoil.io.text import PathLike
 from jaxsoil.records.arrays import faults, horizontals, ridges
-from jaxsoil.records.arrays.coordinates import layout_of, read_layout
+from jaxsoil.records.arrays.coordinates import FEWEST_STATIONS, layout_of, read_layout
 from jaxsoil.records.arrays.matching import Array, match_arrays
 from jaxsoil.records.arrays.merging import average_curves
 from jaxsoil.records.arrays.ridges import Pick, Source
@@ -143,7 +143,7 @@ def array_sources(
         own: list[Notice] = []
         name = f"{Path(array.layout.source).name} ({listing(map(str, array.recordings), 2)})"
         try:
-            sources += _pick(array, name, wave, own)
+            sources += pick_one(array, name, wave, own)
         except InputError as error:
             failures.append(Notice("array-left-out", f"{name}: {error}."))
         notices += [one._replace(message=f"{name}: {one.message}") for one in own]
@@ -199,7 +199,7 @@ def _within(curves: list[Curve], band: tuple[float, float] | None) -> Iterable[C
             yield dataclasses.replace(curve, frequency=frequency, value=value, sigma=sigma)
 
 
-def _pick(array: Array, name: str, wave: str | None, notices: list[Notice]) -> list[Source]:
+def pick_one(array: Array, name: str, wave: str | None, notices: list[Notice]) -> list[Source]:
     names = [station.name for station in array.recordings[0].stations]
     _refuse_one_place(names, Geometry(array.xy))
     seconds = window_length(array.recordings, Geometry(array.xy).aperture)
@@ -217,10 +217,15 @@ def _pick(array: Array, name: str, wave: str | None, notices: list[Notice]) -> l
     rayleigh = source("rayleigh", ridges.rayleigh_picks(spectra, geometry), geometry, spectra.names)
     if rayleigh.curve is None:
         raise InputError(_why_no_curve(rayleigh.picks, geometry))
+    if len(xy) == FEWEST_STATIONS:
+        message = (
+            "four stations cannot always show a wrong clock or place, so check those yourself."
+        )
+        notices.append(Notice("few-stations", message))
     if geometry.is_line:
         message = (
             "the stations lie on a line, which cannot see from where the noise comes. Its picks "
-            f"have a sigma of {ridges.LINE_SIGMA:.0%}, and are too fast if most of it came from the side."
+            f"have a sigma of {ridges.LINE_SIGMA:.0%}, and are too fast if it came from the side."
         )
         notices.append(Notice("line-array", message))
     if wave == "rayleigh" or geometry.is_line or not {EAST, NORTH} <= spectra.motion.keys():

@@ -86,7 +86,10 @@ def love_picks(spectra: Spectra, geometry: Geometry, rayleigh: list[Pick]) -> li
         whole = blocks.mean(axis=0)
         ring = wavenumbers.fit_ring(geometry, whole, [capon], looks, radial[frequency])
         methods, scatters = {"Capon": capon}, {"Capon": spread}
-        return _confirmed(frequency, ring, methods, scatters, _MOST_UNEXPLAINED["love"])
+        found = _confirmed(frequency, ring, methods, scatters, _MOST_UNEXPLAINED["love"])
+        # Long Love waves are not resolved from the Rayleigh waves of their own source.
+        blur = LEAST_SIGMA * (2 * np.pi / ring.k / geometry.aperture) ** 2
+        return found._replace(sigma=float(np.hypot(found.sigma, blur)))
 
     return _scan(spectra, geometry, (EAST, NORTH), np.array(list(radial)), pick)
 
@@ -98,7 +101,7 @@ def _scan(
     frequencies: np.ndarray,
     pick: Callable[[float, np.ndarray, float], Pick],
 ) -> list[Pick]:
-    """Picks at rising frequencies, wherever the stations share motion, until waves are too short."""
+    """Picks at rising frequencies, where the stations share motion, until waves are too short."""
     count = len(geometry.xy)
     between = np.tile(~np.eye(count, dtype=bool), (len(components),) * 2)
     blocks = max(1, min(BLOCKS, len(spectra.windows(*components)) // 2))
@@ -108,7 +111,10 @@ def _scan(
             break
         coherency = spectra.coherency(frequency, *components, blocks=blocks)
         looks = spectra.looks(frequency, *components)
-        if np.mean(np.abs(coherency.mean(axis=0)[between]) ** 2) * looks > _ABOVE_CHANCE:
+        whole = coherency.mean(axis=0)
+        # Where even the farthest stations move as one, waves are far past the longest.
+        is_too_long = whole.real[:count, :count].min() > 0.75
+        if not is_too_long and np.mean(np.abs(whole[between]) ** 2) * looks > _ABOVE_CHANCE:
             picks.append(pick(frequency, coherency, looks))
     return picks
 
@@ -119,7 +125,7 @@ def before_aliases(picks: list[Pick], shortest: float) -> list[Pick]:
 
 
 def _ceiling(picks: list[Pick], shortest: float) -> float:
-    """Where the latest picks reach the shortest wave. Aliases further on would pass for long ones."""
+    """Where the latest picks reach the shortest wave. Later aliases would pass for long ones."""
     velocity = [2 * np.pi * one.frequency / one.k for one in picks if one.k > 0][-3:]
     return 1.05 * float(np.median(velocity)) / shortest if len(velocity) == 3 else np.inf
 
@@ -155,7 +161,9 @@ def _confirmed(
     sigma = np.linalg.norm([LEAST_SIGMA, logs.std(ddof=1), ring.sigma, steadiest / 3])
     if sigma > GREATEST_SIGMA:
         return Pick(frequency, shown)
-    return Pick(frequency, shown, float(np.exp(logs.mean())), float(sigma))
+    # ESAC and the ring both read a little slow where coherence fades with distance; Capon does not.
+    weights = [1, *(len(near) if name == "Capon" else 1 for name in near)]
+    return Pick(frequency, shown, float(np.exp(np.average(logs, weights=weights))), float(sigma))
 
 
 def _along_line(
@@ -163,7 +171,7 @@ def _along_line(
 ) -> Pick:
     """A line sees c / cos(angle) of each wave, so it needs the J0 of noise from all sides."""
     observed = coherency[geometry.pairs]
-    misfit = wavenumbers.esac_misfit(geometry, coherency).min() + np.mean(observed.imag**2)
+    misfit = wavenumbers.esac_misfit(geometry, coherency).min() + np.mean(np.imag(observed) ** 2)
     if spread > MOST_SCATTER or misfit > _MOST_UNEXPLAINED["line"] * np.mean(np.abs(observed) ** 2):
         return Pick(frequency, {"ESAC": k})
     return Pick(frequency, {"ESAC": k}, k, LINE_SIGMA)

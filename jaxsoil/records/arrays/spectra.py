@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-import scipy.fft
 
 from jaxsoil.errors import InputError
 from jaxsoil.records.arrays.coordinates import FEWEST_STATIONS
@@ -101,6 +100,8 @@ def window_spectra(recording: Recording, seconds: float) -> Spectra:
         for index, station in enumerate(stations):
             if name in station.channels and not station.channels[name].is_dead:
                 _fill(spectra[:, index], station.channels[name], starts, seconds)
+    _whiten(motion[VERTICAL])
+    _whiten(*(own for name, own in motion.items() if name != VERTICAL))
     return Spectra([station.name for station in stations], seconds, motion)
 
 
@@ -145,7 +146,7 @@ def _fill(spectra: np.ndarray, channel: Channel, starts: np.ndarray, seconds: fl
         for some in np.array_split(inside, len(inside) // _WINDOWS_AT_ONCE + 1):
             cut = np.multiply(samples[first[some, None] + np.arange(count)], channel.scale or 1.0)
             late = (first[some] - exact[some] + count / 2) / channel.rate - seconds / 2
-            own = scipy.fft.rfft(detrend(cut) * taper)[:, :bins]
+            own = np.fft.rfft(detrend(cut) * taper)[:, :bins]
             own *= (
                 np.exp(-2j * np.pi * np.outer(late, frequency)) * (np.ptp(cut, axis=1) > 0)[:, None]
             )
@@ -155,3 +156,11 @@ def _fill(spectra: np.ndarray, channel: Channel, starts: np.ndarray, seconds: fl
     if level.any():
         usual = np.median(level[level > 0])
         spectra[(level > TRANSIENT * usual) | (level < usual / 100)] = 0
+
+
+def _whiten(*components: np.ndarray) -> None:
+    """Evens out the bins, since a sloping spectrum would move each band off its frequency."""
+    stations = [own[:, index] for own in components for index in range(own.shape[1])]
+    levels = [np.abs(own).sum(axis=0, dtype=float) for own in stations if own.any()]
+    for own in components if levels else ():
+        own /= np.exp(np.mean(np.log(np.add(levels, 1e-30)), axis=0))

@@ -1,6 +1,8 @@
 """Waveform files to stations, and the stations that recorded together."""
 
 import datetime
+import itertools
+import os
 import re
 from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Iterable, Sequence
@@ -106,7 +108,7 @@ def read_recordings(
             "\n".join(
                 [
                     f"an array needs {FEWEST_STATIONS} or more stations that recorded at one time, "
-                    f"but the files hold these; check their clocks: {listing(times) or 'none'}",
+                    f"but the files hold {listing(times) or 'none'}",
                     *(notice.message for notice in notices[:8]),
                 ]
             )
@@ -207,21 +209,29 @@ def _told_apart(channels: list[Channel]) -> list[list[Channel]]:
         lambda channel: channel.path.parent,
         lambda channel: channel.path,
     )
-    for named in (channels, [_by_file_name(channel) for channel in channels]):
+    for named in ([*map(_by_code, channels)], [*map(_by_path, channels)]):
         for way in ways:
             groups = _grouped(named, way)
             sizes = [len({channel.station for channel in group}) for group in groups]
             if not any(map(_twice, groups)) and (way is ways[0] or min(sizes) >= FEWEST_STATIONS):
                 return groups
-    one, other = _twice(channels) or channels[:2]
+    one, other = _twice([*map(_by_code, channels)]) or channels[:2]
     raise InputError(
         f"{printable(one.path)} and {printable(other.path)} both hold {printable(one.name)} of "
         f"the station {printable(Path(one.station).name)} for the same time; give only one"
     )
 
 
-def _by_file_name(channel: Channel) -> Channel:
-    """For instruments that all bear the same code."""
+def _by_code(channel: Channel) -> Channel:
+    """A file that states no station is named for it, in whichever folder it lies."""
+    path = channel.path
+    if channel.station in ("", str(path)):
+        return replace(channel, station=path.stem)
+    return replace(channel, station=channel.station.removeprefix(f"{path.parent}{os.sep}"))
+
+
+def _by_path(channel: Channel) -> Channel:
+    """For instruments that all bear the same code, or whose files all have the same name."""
     bare = replace(channel, station="", name="", direction=None, inclination=None)
     return replace(channel, station=directions.named_loosely(bare).station or str(channel.path))
 
@@ -239,7 +249,7 @@ def _twice(channels: list[Channel]) -> tuple[Channel, Channel] | None:
     """Two files that hold one channel for mostly the same time, and are not copies."""
     for own in _grouped(channels, lambda c: (c.station, c.name, c.component)):
         own = sorted(own, key=lambda channel: channel.start)
-        for one, other in zip(own, own[1:], strict=False):
+        for one, other in itertools.pairwise(own):
             if one.end - other.start > (other.end - other.start) / 2 and not np.array_equal(
                 one.pieces[0].samples, other.pieces[0].samples
             ):
@@ -251,13 +261,10 @@ def _stations(channels: list[Channel], notices: list[Notice]) -> list[Station]:
     stations = []
     # A station's code may cover two sensors, such as HH and HN. Most stations' kind is taken.
     usual = Counter(channel.name[:2] for channel in sorted(channels, key=lambda c: c.name))
-    for own in _grouped(channels, lambda channel: channel.station):
-        first = own[0]
-        is_path = first.station.startswith(str(first.path.parent)) or first.station == str(
-            first.path
-        )
-        name = Path(first.station).name if is_path else first.station
-        name = first.path.stem if not name or name == first.path.name else name
+    groups = _grouped(channels, lambda channel: channel.station)
+    names = [_by_code(own[0]).station for own in groups]
+    for name, own in zip(names, groups, strict=True):
+        name = own[0].path.resolve().parent.name if names.count(name) > 1 else name
         for alike in _grouped(own, lambda channel: channel.rate):
             by_component = {}
             for same in _grouped(alike, lambda channel: channel.component):
@@ -283,7 +290,7 @@ def _together(stations: list[Station]) -> list[Recording]:
     )
     spans: list[Span] = []
     count = 0
-    for (time, step), (following, _) in zip(edges, edges[1:], strict=False):
+    for (time, step), (following, _) in itertools.pairwise(edges):
         count += step
         if count >= FEWEST_STATIONS and following > time:
             goes_on = spans and time - spans[-1][1] <= LONGEST_PAUSE

@@ -88,11 +88,12 @@ class Geometry:
         return points[np.argsort(_sector(points), kind="stable")]
 
     @functools.cached_property
-    def pair_steering(self) -> np.ndarray:
-        """The cosines, then the sines, of k.(x_i - x_j) for each pair and point of the grid."""
-        first, second = self.pairs
-        phase = ((self.xy[first] - self.xy[second]) @ self.grid.T).astype(np.float32)
-        return np.concatenate([np.cos(phase), np.sin(phase)])
+    def grid_steering(self) -> list[np.ndarray]:
+        """For each sector, the plane waves of its part of the grid: (stations, points)."""
+        edges = np.searchsorted(_sector(self.grid), np.arange(1, SECTORS))
+        return [
+            self.steering(part).T.astype("c8", order="C") for part in np.split(self.grid, edges)
+        ]
 
     def steering(self, k: np.ndarray) -> np.ndarray:
         return np.exp(-1j * (k @ self.xy.T))
@@ -109,7 +110,7 @@ def _sector(k: np.ndarray) -> np.ndarray:
 
 def esac_misfit(geometry: Geometry, coherency: np.ndarray) -> np.ndarray:
     """The mean square misfit at each trial wavenumber, for matrices along any leading axes."""
-    observed = coherency.real[..., *geometry.pairs]
+    observed = np.real(coherency)[..., *geometry.pairs]
     product, size = observed @ geometry.bessel, np.sum(geometry.bessel**2, axis=0)
     gain = np.clip(product / size, 0, 1)
     explained = gain * (2 * product - gain * size)
@@ -135,27 +136,24 @@ def capon(geometry: Geometry, coherency: np.ndarray) -> np.ndarray:
     `coherency` has shape (blocks, sectors, stations, stations), with one sector for verticals.
     """
     blocks, sectors, count, _ = coherency.shape
-    inverse = np.linalg.inv(coherency + LOADING * np.eye(count))
-    upper = 2 * inverse[..., *geometry.pairs]
-    weights = np.concatenate([upper.real, -upper.imag], axis=-1).astype(np.float32)
-    trace = np.trace(inverse, axis1=2, axis2=3).real
-    own = _sector(geometry.grid) % sectors
-    edges = np.searchsorted(own, np.arange(sectors + 1))
-    depth = np.hstack(
-        [
-            trace[:, [s]] + weights[:, s] @ geometry.pair_steering[:, edges[s] : edges[s + 1]]
-            for s in range(sectors)
-        ]
-    )
+    whitening = np.linalg.inv(np.linalg.cholesky(coherency + LOADING * np.eye(count)))
+    single = whitening.astype("c8")
+    depths = []
+    for sector, waves in enumerate(geometry.grid_steering):
+        whitened = (single[:, sector % sectors].reshape(-1, count) @ waves).view("f4")
+        squares = np.einsum("bsp,bsp->bp", *[whitened.reshape(blocks, count, -1)] * 2)
+        depths.append(squares[:, ::2] + squares[:, 1::2])
+    depth = np.hstack(depths)
+    x, y = (geometry.grid / geometry.grid_step).T.astype("f4")
     # A peak is far narrower than the grid, so the best few are climbed before they are compared.
     best = []
     for _ in range(_PEAKS_REFINED):
         best.append(depth.argmin(axis=1))
-        offsets = geometry.grid - geometry.grid[best[-1], None]
-        depth[np.abs(offsets[..., 0]) + np.abs(offsets[..., 1]) < 3.5 * geometry.grid_step] = np.inf
-    points, rows = np.transpose(best), np.arange(blocks)
-    k, depths = _descend(geometry, inverse[rows[:, None], own[points]], geometry.grid[points])
-    return k[rows, depths.argmin(axis=1)]
+        depth[np.abs(x - x[best[-1], None]) + np.abs(y - y[best[-1], None]) < 3.5] = np.inf
+    starts, rows = geometry.grid[np.transpose(best)], np.arange(blocks)
+    own = whitening[rows[:, None], _sector(starts) % sectors]
+    k, depth = _descend(geometry, own.conj().mT @ own, starts)
+    return k[rows, depth.argmin(axis=1)]
 
 
 def _descend(geometry: Geometry, inverse: np.ndarray, k: np.ndarray) -> tuple[np.ndarray, ...]:
@@ -166,7 +164,7 @@ def _descend(geometry: Geometry, inverse: np.ndarray, k: np.ndarray) -> tuple[np
         terms = a.conj()[..., :, None] * inverse * a[..., None, :]
         rows = terms.sum(axis=-1)
         slope = -2 * rows.imag @ xy
-        curvature = 2 * (xy.T @ terms.real @ xy - xy.T @ (rows.real[..., None] * xy))
+        curvature = 2 * (xy.T @ np.real(terms) @ xy - xy.T @ (rows.real[..., None] * xy))
         values, axes = np.linalg.eigh(curvature)
         along = np.einsum("...ij,...i->...j", axes, slope) / (np.abs(values) + 1e-12)
         k = k - np.einsum(
