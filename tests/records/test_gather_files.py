@@ -199,7 +199,7 @@ def test_the_waves_show_at_which_end_the_source_lay(read):
     (found,) = read(su(REVERSE, **UNFILLED), spacing=2, source_offset=5)
     assert_same(found, REVERSE)
     assert codes(found) == ["reverse-shot"]
-    with pytest.raises(InputError, match="waves run toward the source.* at -5 m"):
+    with pytest.raises(InputError, match=r"waves run toward the source.* at -5 m"):
         read(seg2(REVERSE, SOURCE_LOCATION=-5))
 
 
@@ -209,7 +209,7 @@ def test_a_source_inside_the_spread(read):
     even = shots.gather(source=15.0, rate=500.0, seconds=0.8)
     (found,) = read(segy(even, **UNFILLED, offset=even.offsets))
     np.testing.assert_allclose(found.receivers - found.source, RECEIVERS - 15)
-    with pytest.raises(InputError, match="spread out from near channel [89]"):
+    with pytest.raises(InputError, match=r"spread out from near channel [89]"):
         read(seg2(INSIDE, SOURCE_LOCATION=-10))
     (found,) = read(seg2(shots.gather(source=16.01, rate=500.0, seconds=0.8), SOURCE_LOCATION=16))
     assert (codes(found), len(found.traces)) == (["trace-at-source"], 23)
@@ -288,7 +288,7 @@ def test_limits_are_checked_before_decoding(read, tmp_path, monkeypatch):
     first = int.from_bytes(long[32:36], "little")
     long[first + 8 : first + 12] = (10**9).to_bytes(4, "little")
     wide[6:8] = (1001).to_bytes(2, "little")
-    with pytest.raises(InputError, match="samples in a trace is 1,000,000,000, but .* 100,000"):
+    with pytest.raises(InputError, match=r"samples in a trace is 1,000,000,000, but .* 100,000"):
         read(bytes(long))
     with pytest.raises(InputError, match="traces in a shot is 1,001, but the limit is 1,000"):
         read(bytes(wide))

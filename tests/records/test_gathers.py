@@ -184,6 +184,13 @@ def test_hum_is_subtracted(read, line):
     assert distance(found, SHOT) < 0.1 * distance(humming, SHOT)
 
 
+def test_traces_that_end_before_the_waves_are_left_out(read):
+    (found,) = read(replace(SHOT, traces=SHOT.traces[:, :300]))
+    # The group velocity is about 115 m/s, which covers 35 m in 0.3 s.
+    assert (codes(found), found.offsets.max()) == (["record-too-short"], pytest.approx(32, abs=5))
+    assert np.median(errors(pick_gathers(found).curves[0])) < 0.01
+
+
 def test_too_few_live_traces(read):
-    with pytest.raises(InputError, match="only 4 of its traces are alive"):
+    with pytest.raises(InputError, match="only 4 traces are left"):
         read(changed(slice(4, None), np.zeros_like))

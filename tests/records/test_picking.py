@@ -72,7 +72,7 @@ def test_model_2(field_data):
 def test_the_noise_before_real_blows_gives_no_curve(field_data):
     for path in (field_data / "dispersion" / "wghs").glob("*.dat"):
         (gather,) = read_gathers(path)
-        with pytest.raises(InputError, match="no blow|no ridge"):
+        with pytest.raises(InputError, match=r"no blow|no ridge"):
             pick_gathers(replace(gather, traces=gather.traces[:, :480], start=0))
 
 
@@ -159,6 +159,11 @@ def test_a_ridge_runs_on_across_a_gap_and_the_air_wave_is_dropped():
     assert curve.frequency[0] < 12 and curve.frequency[-1] > 50 and errors(curve).max() < 0.04
 
 
+def test_even_ground_as_fast_as_sound_is_kept_with_a_warning():
+    picks = pick_gathers(shots.gather(modes=[(lambda f: 335 + 0 * f, np.ones_like)]))
+    assert (np.median(picks.curves[0].value).round(), codes(picks)) == (335, ["air-wave"])
+
+
 def test_a_band_keeps_the_modes_and_aliases_of_the_whole_image():
     gather = shots.gather(receivers=4.0 * np.arange(24), peak=40)
     (curve,) = pick_gathers(gather, band=(45, 70)).curves
@@ -174,7 +179,7 @@ def test_a_position_with_the_wrong_spacing_is_named():
 
 
 def test_a_reverse_shot_taken_as_forward_gives_no_ridge():
-    with pytest.raises(InputError, match="no ridge.* at which end"):
+    with pytest.raises(InputError, match=r"no ridge.* at which end"):
         pick_gathers(replace(shots.gather(56.0), source=-10.0))
 
 

@@ -90,6 +90,21 @@ def dead(traces: np.ndarray, receivers: np.ndarray) -> np.ndarray:
     return (size <= beside / 50)[np.argsort(order)]
 
 
+def cut_short(traces: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+    """Whether the record ends before the waves have passed each trace."""
+    order = np.argsort(offsets)
+    parts = np.array_split(traces[order] ** 2, 16, axis=1)
+    level = np.column_stack([part.mean(axis=1) for part in parts])
+    top = level.max(axis=1)
+    is_blow = top > _BLOW * np.quantile(level, 0.25, axis=1)
+    ending = is_blow & (level[:, -1] > 0.3 * top)
+    # The waves come nearer to the end trace by trace, as a late burst of noise does not.
+    late = is_blow & (level.argmax(axis=1) >= 11)
+    early = is_blow & ~ending
+    found = np.flatnonzero(ending[1:] & late[:-1] & early[:-1])
+    return offsets >= (offsets[order[found[0] + 1]] if len(found) else np.inf)
+
+
 def require_blow(gather: Gather) -> None:
     """Noise is steady and as strong far away as near, and from one side it gives a false ridge."""
     power = _power(gather)[np.argsort(gather.offsets)]
@@ -144,7 +159,7 @@ def mended(gather: Gather, channels: np.ndarray) -> Gather:
         *named(gather.name, "reversed-traces", channels[flipped], "reversed, and turned back"),
         *named(gather.name, "noisy-traces", channels[noisy], "only noise, and left out"),
     ]
-    require_traces(int(np.sum(~noisy)))
+    require_traces(int(np.sum(~noisy)), notices)
     return replace(
         gather,
         traces=np.where(flipped[:, None], -gather.traces, gather.traces)[~noisy],
@@ -158,9 +173,10 @@ def named(name: str, code: str, channels: np.ndarray, what: str) -> list[Notice]
     return [Notice(code, f"{name}: {listed}: {what}.")] if len(channels) else []
 
 
-def require_traces(count: int) -> None:
+def require_traces(count: int, notices: list[Notice]) -> None:
     if count < FEWEST_TRACES:
-        raise InputError(f"only {count} of its traces are alive, and {FEWEST_TRACES} are needed")
+        causes = " ".join(notice.message for notice in notices)
+        raise InputError(f"only {count} traces are left, and {FEWEST_TRACES} are needed. {causes}")
 
 
 def _spectra_and_wavenumbers(gather: Gather) -> tuple[np.ndarray, np.ndarray]:
@@ -203,4 +219,7 @@ def _polarities(links: np.ndarray) -> np.ndarray:
         if score.min() > -0.58:
             break
         sign[moves[np.argmin(score)]] *= -1
+    # So many turns would make a wave of their own out of traces that hold none.
+    if np.count_nonzero(np.diff(sign)) > count / 3:
+        return np.ones(count)
     return sign if sign.sum() >= 0 else -sign

@@ -11,7 +11,15 @@ from jaxsoil.records.gathers.faults import require_blow
 from jaxsoil.records.gathers.gather import DECAY, Gather
 from jaxsoil.records.gathers.image import noise_level, wavenumber_image
 from jaxsoil.records.gathers.modes import fundamental_of
-from jaxsoil.records.gathers.ridges import FASTEST, SLOWEST, Image, Ridge, find_ridges, own_peaks
+from jaxsoil.records.gathers.ridges import (
+    FASTEST,
+    SLOWEST,
+    Image,
+    Ridge,
+    find_ridges,
+    is_air,
+    own_peaks,
+)
 
 # In Hz. Long and short spreads widen it as far as the second pair.
 BAND, WIDEST_BAND = (3.0, 100.0), (1.0, 400.0)
@@ -87,6 +95,9 @@ def pick_gathers(
         raise _no_ridge(image)
     ridges, first, notices = fundamental_of(ridges)
     notices += _doubts(gathers, ridges[0], image)
+    for number in (number for number, ridge in enumerate(ridges, 1) if is_air(ridge)):
+        message = f"Ridge {number} keeps to the speed of sound: it may be the blow's, in the air."
+        notices.append(Notice("air-wave", message))
     curves = _curves(ridges, first, band or (0, np.inf))
     axes = image.frequency, image.wavenumber
     return Picks(curves, *axes, image.power, image.longest, spacing, tuple(notices))

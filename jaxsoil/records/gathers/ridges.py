@@ -13,7 +13,7 @@ LARGEST_SIGMA = 0.05
 FEWEST_PICKS = 5
 # A pick this far from the line of its neighbours belongs to noise or to another mode.
 STRAY = 0.025
-_AIR = (325.0, 355.0)
+_AIR = (320.0, 360.0)
 # Phase velocity over group velocity, which is dlnk/dlnf.
 _SLOPES = (0.7, 4.0)
 # A ridge may miss this many frequencies less one.
@@ -69,8 +69,11 @@ def find_ridges(image: Image) -> list[Ridge]:
         chain = _without_leakage(chain.take(~_is_alias(chain, real, image)))
         if _is_wave(chain, image):
             real.append(chain)
-    ridges = [_with_sigma(ridge, image) for ridge in real if not _is_air(ridge)]
+    ridges = [_with_sigma(ridge, image) for ridge in real]
     ridges = _bridged([ridge for ridge in ridges if _is_wave(ridge, image)], image)
+    # Even ground can be as fast as sound, but the air wave never holds the lowest frequencies.
+    lowest = min((ridge.frequency[0] for ridge in ridges), default=0)
+    ridges = [ridge for ridge in ridges if ridge.frequency[0] == lowest or not is_air(ridge)]
     return sorted(ridges, key=lambda ridge: -ridge.strength)
 
 
@@ -187,8 +190,9 @@ def _is_wave(ridge: Ridge, image: Image) -> bool:
     return is_long and _SLOPES[0] <= _slope(ridge) <= _SLOPES[1]
 
 
-def _is_air(ridge: Ridge) -> bool:
-    return _AIR[0] <= np.median(ridge.velocity) <= _AIR[1] and abs(_slope(ridge) - 1) < 0.05
+def is_air(ridge: Ridge) -> bool:
+    """Whether the ridge keeps to the speed of sound."""
+    return bool(np.mean((ridge.velocity >= _AIR[0]) & (ridge.velocity <= _AIR[1])) >= 0.8)
 
 
 def _with_sigma(ridge: Ridge, image: Image) -> Ridge:
@@ -198,7 +202,7 @@ def _with_sigma(ridge: Ridge, image: Image) -> Ridge:
     kept = np.hypot(scatter, 0.05 * near) <= LARGEST_SIGMA
     # Near the source body waves move a pick, mostly down. This is their RMS on simulated grounds.
     sigma = np.hypot(scatter, np.minimum(0.14 * near, 0.07))
-    sigma = np.hypot(sigma, 0.02 * (1 - ridge.power))  # other waves pull at a faint peak
+    sigma = np.hypot(sigma, _pull(ridge, image))
     ridge = replace(ridge, sigma=sigma).take(kept)
     if len(ridge.rows) >= FEWEST_PICKS:
         near_by = np.diff(ridge.rows) <= _STEPS_BACK
@@ -209,6 +213,16 @@ def _with_sigma(ridge: Ridge, image: Image) -> Ridge:
     # The share of a peak that is not one wave is noise, so it leans that far on its neighbours.
     lean = np.exp(-(1 - ridge.power) * _off_line(ridge))
     return replace(ridge, wavenumber=ridge.wavenumber * lean)
+
+
+def _pull(ridge: Ridge, image: Image) -> np.ndarray:
+    """How far other waves can move each peak: more if it is faint, or has a close rival."""
+    width = image.tolerance / 0.3  # of a peak, from its top to its foot
+    apart = np.abs(image.wavenumber - ridge.wavenumber[:, None]) / width
+    rival = np.max(image.power[ridge.rows] * ((apart > 1) & (apart < 2.5)), axis=1) / ridge.power
+    # Its own side lobes have less than a tenth of its power.
+    beating = 0.15 * np.sqrt(np.clip(rival - 0.1, 0, 1)) * width / ridge.wavenumber
+    return np.hypot(0.02 * (1 - ridge.power), beating)
 
 
 def _off_line(ridge: Ridge) -> np.ndarray:

@@ -22,7 +22,7 @@ def checked(shot: Shot) -> Shot:
     if lines:
         listed = " and ".join(dict.fromkeys(f"{line:.0f}" for line in lines))
         shot.note("hum-removed", f"a steady hum at {listed} Hz was subtracted")
-    gather, channels = _gather([shot], shot.traces, shot.rate, shot.start)
+    gather, channels = _gather([shot], shot.traces, shot.rate, shot.start, is_placed=False)
     if (origin := faults.origin(gather)) is None:
         faults.require_blow(gather)
         return shot
@@ -110,7 +110,7 @@ def _lined_up(traces: np.ndarray, pattern: np.ndarray) -> np.ndarray | None:
 
 
 def _gather(
-    shots: list[Shot], traces: np.ndarray, rate: float, start: float
+    shots: list[Shot], traces: np.ndarray, rate: float, start: float, is_placed: bool = True
 ) -> tuple[Gather, np.ndarray]:
     """The gather of the usable traces, and their channel numbers."""
     first = shots[0]
@@ -123,15 +123,17 @@ def _gather(
     clipped = np.any([faults.clipped(shot.traces) for shot in shots], axis=0) & ~beside
     is_spared = clipped.sum() > len(traces) / 3
     fate = "but kept, as they are too many to lose" if is_spared else "and left out"
+    short = faults.cut_short(traces, np.abs(receivers - source)) & is_placed & ~dead
+    ended = "the record ends before the waves have passed, so left out; record for longer"
     notices = [
-        *(notice for shot in shots for notice in shot.notices),
+        *faults.named(name, "record-too-short", channels[short], ended),
         *faults.named(name, "dead-traces", channels[dead], "dead, and left out"),
         *faults.named(name, "trace-at-source", channels[beside], "at the source, and left out"),
         *faults.named(name, "clipped-traces", channels[clipped], f"clipped, {fate}"),
     ]
-    kept = ~(dead | beside | (clipped & (not is_spared)))
-    faults.require_traces(int(kept.sum()))
+    kept = ~(dead | beside | short | (clipped & (not is_spared)))
+    faults.require_traces(int(kept.sum()), notices)
     files = tuple(dict.fromkeys(shot.path for shot in shots))
-    notices = tuple(dict.fromkeys(notices))
-    gather = Gather(traces[kept], rate, receivers[kept], source, start, name, files, notices)
+    told = tuple(dict.fromkeys([*(own for shot in shots for own in shot.notices), *notices]))
+    gather = Gather(traces[kept], rate, receivers[kept], source, start, name, files, told)
     return gather, channels[kept]
