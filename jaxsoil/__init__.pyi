@@ -29,6 +29,7 @@ from .methods.dispersion.secular import SecularFunction as SecularFunction
 from .methods.dispersion.secular import determinant_misfit as determinant_misfit
 from .methods.shaker.observables import LoadPhaseVelocity as LoadPhaseVelocity
 from .methods.shaker.observables import LoadResponse as LoadResponse
+from .methods.wavefield.observables import Wavefield as Wavefield
 from .observable import Observable as Observable
 from .parallel.intervals import Intervals as Intervals
 from .parallel.intervals import intervals_many as intervals_many

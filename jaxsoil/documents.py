@@ -156,6 +156,20 @@ class _Parameter(Part):
     resolution: str | None
 
 
+class _Shot(Part):
+    name: str
+    explained: Number
+
+
+class _Image(Part):
+    """Each image has a row for each frequency of its curve."""
+
+    velocity: Annotated[list[Positive], Field(min_length=2)]
+    measured: list[list[float]]
+    modelled: list[list[float]]
+    shortest_wavelength: Positive
+
+
 class _Curve(Part):
     kind: str
     label: str
@@ -171,13 +185,19 @@ class _Curve(Part):
     flags: list[str | None] | None = None
     predicted: list[Number]
     predicted_by_start: list[Number]
+    explained: Number = None
+    shots: list[_Shot] = []
+    image: _Image | None = None
 
     alike = ("frequency", "observed", "sigma", "predicted", "predicted_by_start")
 
     @pydantic.model_validator(mode="after")
-    def _flags_every_point(self) -> Self:
+    def _covers_every_point(self) -> Self:
         if self.flags is not None:
             self.require_length(len(self.frequency), "flags")
+        for rows in (self.image.measured, self.image.modelled) if self.image else ():
+            if self.image and [*map(len, rows)] != [len(self.image.velocity)] * len(self.frequency):
+                raise ValueError("has an image that lacks some of its frequencies or velocities")
         return self
 
 

@@ -7,7 +7,7 @@ sigma means. Give a function, or an instance of a class, to `Data(misfit=...)`.
 """
 
 from collections.abc import Callable
-from typing import Any, Protocol, TypeVar
+from typing import Any, ClassVar, Protocol, TypeVar
 
 import equinox as eqx
 import jax
@@ -18,7 +18,7 @@ from jaxtyping import Array
 from jaxsoil.checks import as_numbers, is_traced, require, require_positive
 from jaxsoil.errors import InputError, require_choice
 
-__all__ = ["Cauchy", "Correlation", "Huber", "OptimalTransport",
+__all__ = ["Cauchy", "Correlation", "Huber", "OptimalTransport", "UnknownSource",
            "log", "plain", "pointwise", "relative"]  # fmt: skip
 
 # Any, so that a user's misfit may declare that it takes a whole Data.
@@ -212,10 +212,7 @@ class Cauchy(_Robust):
     def __call__(self, predicted: Array, data: Observations) -> Array:
         residuals = self.base(predicted, data)
         square = _squared(residuals / jnp.asarray(self.scale, data.sigma.dtype))
-        small = square < 1e-4
-        near, far = jnp.where(small, square, 0), jnp.where(small, 1, square)
-        series = 1 - near * (1 / 2 - near * (1 / 3 - near / 4))
-        return residuals * jnp.sqrt(jnp.where(small, series, jnp.log1p(far) / far))
+        return residuals * jnp.sqrt(_log_over(square))
 
 
 class Correlation(_Built):
@@ -311,6 +308,73 @@ class OptimalTransport(_Built):
         curves = (jnp.moveaxis(jnp.take_along_axis(c, order, axis), axis, -1) for c in columns)
         residuals = jnp.moveaxis(_transport(*curves, power=power), -1, axis)
         return jnp.take_along_axis(residuals, jnp.argsort(order, axis), axis)
+
+
+class UnknownSource(eqx.Module):
+    """Compares complex spectra along their last axis, whatever the source's amplitude and phase.
+
+    It is the misfit of a `Wavefield`. With d and w one row of the data and of the prediction, each
+    divided by sigma, e is what the best multiple of w leaves of d, and u its share of the power::
+
+        e = (w (w^H d) / |w|^2 - d) / |d|        u = |e|^2
+
+    A row costs in proportion to ln(1 + u / floor), so that each weighs by its own noise. The
+    residuals are e on that scale, with an RMS of 1 where half of the power is explained. Only the
+    ratios of sigma within a row matter.
+
+    Parameters
+    ----------
+    floor : float, default 0.05
+        The unexplained share below which the cost is that of least squares.
+
+    Examples
+    --------
+    >>> data = js.Data(lambda ground: 1j * ground.vs, [2j, 4j], misfit=js.misfits.UnknownSource())
+    >>> print(np.abs(data.residuals(np.array([-5 + 0j, -10]))).max().round(6))
+    0.0
+    """
+
+    floor: Any
+
+    WORTH: ClassVar[float] = 480.0
+    # Unexplained waves with this share of the power double the variance.
+    STRAY_WAVES: ClassVar[float] = 0.02
+
+    def __init__(self, floor: float = 0.05) -> None:
+        self.floor = _setting("floor", floor)
+
+    def __call__(self, predicted: Array, data: Observations) -> Array:
+        weights, floor = data.mask / data.sigma, jnp.asarray(self.floor, data.sigma.dtype)
+        model, measured = _unit(predicted * weights), _unit(data.observed * weights)
+        left = model * jnp.sum(jnp.conj(model) * measured, -1, keepdims=True) - measured
+        share = jnp.sum(_squared(left), -1, keepdims=True)
+        return left * jnp.sqrt(_log_over(share / floor) / floor * self._scale(data))
+
+    def error_variance(self, residuals: Array, data: Observations) -> Array:
+        """The variance of independent errors that would move a fit as far as these do.
+
+        Neighbouring frequencies, receivers and shots share their errors, so all the values count
+        as `WORTH` of them. They count as fewer where what is left runs on from one receiver to the
+        next, which noise does not, but the waves of a ground that is not level do.
+
+        Parameters
+        ----------
+        residuals : array
+            What `Data.residuals` gives for the best fit.
+        data : Data
+            The observations, with the receivers in order along the last axis.
+        """
+        left = jax.lax.complex(*residuals.reshape(2, *data.mask.shape))
+        power, count = jnp.sum(_squared(left), -1), jnp.sum(data.mask, -1, dtype=residuals.dtype)
+        share = jnp.asarray(self.floor, power.dtype) * jnp.expm1(power / self._scale(data)[..., 0])
+        onward = _squared(jnp.sum(left[..., 1:] * jnp.conj(left[..., :-1]), -1) / _nonzero(power))
+        # Noise alone gives 1 / count.
+        waves = jnp.sum(share * (onward * count - 1)) / count.sum()
+        return 2 * count.sum() / self.WORTH * (1 + jnp.maximum(waves, 0) / self.STRAY_WAVES)
+
+    def _scale(self, data: Observations) -> Array:
+        count = jnp.maximum(jnp.sum(data.mask, -1, keepdims=True), 1).astype(data.sigma.dtype)
+        return 2 * count / jnp.log1p(0.5 / jnp.asarray(self.floor, count.dtype))
 
 
 _BY_NAME: dict[str, Callable[[Misfit], Misfit]] = {
@@ -415,6 +479,20 @@ def _setting(name: str, value: Any) -> Any:
 
 def _squared(values: Array) -> Array:
     return (values * jnp.conj(values)).real
+
+
+def _unit(rows: Array) -> Array:
+    # Displacements in m would square to nothing in float32.
+    rows = rows / _nonzero(jax.lax.stop_gradient(jnp.abs(rows).max(-1, keepdims=True)))
+    return rows * _nonzero(jnp.sum(_squared(rows), -1, keepdims=True)) ** -0.5
+
+
+def _log_over(x: Array) -> Array:
+    """ln(1 + x) / x, smooth at zero."""
+    small = x < 1e-4
+    near, far = jnp.where(small, x, 0), jnp.where(small, 1, x)
+    series = 1 - near * (1 / 2 - near * (1 / 3 - near / 4))
+    return jnp.where(small, series, jnp.log1p(far) / far)
 
 
 def _nonzero(values: Array) -> Array:

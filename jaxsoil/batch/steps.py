@@ -39,7 +39,8 @@ from jaxsoil.parallel.machine import usual_processes
 from jaxsoil.parallel.pools import Pool, ProcessPool, stream
 from jaxsoil.parallel.stacks import Stack, grouped, pack, row
 from jaxsoil.site import Site, load_site, result_document
-from jaxsoil.site.solving import Solution, appraising, own_results, searched
+from jaxsoil.site.searching import own_results, searches
+from jaxsoil.site.solving import Solution, appraising
 from jaxsoil.site.writing import result_files
 
 # Below this many sites, reading them takes less time than starting processes for it.
@@ -64,7 +65,7 @@ class Task(NamedTuple):
     position: int
     entry: Entry
     site: Site | None = None
-    results: Sequence[Result] | None = None
+    results: Sequence[Result | None] | None = None
     solution: Solution | None = None
 
 
@@ -81,8 +82,9 @@ def search(request: Request, stages: Sequence[Stage]) -> list[Stage]:
     fitting = functools.partial(fit, Execution(x64_enabled(), request.float32))
 
     def steps(task: Task, site: Site) -> Generator[list, list, Task]:
-        fits = yield [(fitting, make_job(p, site.solver, site.seed)) for p in searched(site)]
-        return task._replace(results=own_results(site, fits))
+        made = searches(site)
+        fits = yield [(fitting, make_job(s.problem, s.solver, site.seed, s.start)) for s in made]
+        return task._replace(results=own_results(site, made, fits))
 
     return _together(steps, lambda function, jobs: function(jobs), stages)
 
@@ -171,12 +173,17 @@ def _guarded(step: Callable[[Task], Stage], stage: Stage) -> Stage:
         return failed(stage, error)
 
 
-def _read(request: Request, task: Task) -> Stage:
-    entry, folder = task.entry, inside(request.output, task.entry.folder)
+def load_entry(request: Request, entry: Entry) -> Site:
+    """The site, with the request's flags over the manifest's settings for it."""
     overrides = dict(entry.settings or {})
     for section, values in (request.overrides or {}).items():
         overrides[section] = overrides.get(section, {}) | values
-    site = load_site(entry.path, request.template, overrides)
+    return load_site(entry.path, request.template, overrides)
+
+
+def _read(request: Request, task: Task) -> Stage:
+    entry, folder = task.entry, inside(request.output, task.entry.folder)
+    site = load_entry(request, entry)
     if request.float32 or not x64_enabled():
         with within(source_name(entry.path)):
             site = _in_float32(site)

@@ -1,6 +1,8 @@
 """`jaxsoil invert` and `jaxsoil report`."""
 
 import importlib
+import os
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -10,6 +12,8 @@ from jaxsoil.cli.options import OptionalOutput, Output, SiteOptions
 from jaxsoil.cli.terminal import complain, refuse_overwriting, say, warn, working
 from jaxsoil.documents import FAILED_FOLDER, PROFILE, REPORT, RESULT, is_survey, read_result
 from jaxsoil.errors import InputError, Notice
+from jaxsoil.io.text import source_name
+from jaxsoil.methods.registry import KINDS, is_recognised
 
 NO_SOLUTION = 1
 
@@ -17,9 +21,7 @@ Switch = Annotated[bool, Parameter(negative=())]
 
 
 def invert(
-    input: Path,
-    /,
-    *,
+    *inputs: Path,
     output: Output = Path("out"),
     template: Path | None = None,
     feet: Switch = False,
@@ -29,8 +31,9 @@ def invert(
 
     Parameters
     ----------
-    input
-        A site file (.toml), or a curve by itself. Flags win over a site file's settings.
+    inputs
+        A site file (.toml), a curve by itself, or one site's shot gathers or their folder. Flags
+        win over a site file's settings.
     output
         The folder for the results.
     template
@@ -38,10 +41,14 @@ def invert(
     feet
         Give the report, profile.csv and the summary in feet. Other flags and result.json stay SI.
     """
+    if not inputs:
+        raise InputError("name a site file, a curve or shot gathers")
+    input = inputs[0]
+    overrides = _with_files(inputs, (options or SiteOptions()).overrides())
     with working(f"Reading {input}", brief=True):
         from jaxsoil.site import load_site, result_document, solve_site, write_results
 
-        site = load_site(input, template, (options or SiteOptions()).overrides())
+        site = load_site(input, template, overrides)
         _prepare(output, [input.parent / name for name in site.hashes])
     with working(f"Fitting {site.name}") as stage:
         solution = solve_site(site, progress=stage, meanwhile=_load_plotting)
@@ -86,6 +93,21 @@ def report(result: Path, /, *, output: OptionalOutput = None, feet: Switch = Fal
     page = survey_pages(document)[REPORT] if is_survey(document) else site_report(document, feet)
     write_atomic(output, page)
     say(f"Wrote {output}")
+
+
+def _with_files(inputs: Sequence[Path], overrides: dict[str, Any]) -> dict[str, Any]:
+    """Several files are one site only if they are of a kind that comes so, as shots do."""
+    if len(inputs) == 1:
+        return overrides
+    files, data = list(map(str, inputs)), overrides.get("data", {})
+    stray = [file for file in files if not is_recognised(file)]
+    if stray and not (data.get("kind") in KINDS and KINDS[data["kind"]].layerings()):
+        raise InputError(
+            f"{len(files)} files were given, and {source_name(stray[0])} is not a shot gather. "
+            "Fit many sites with `jaxsoil batch`, and join the curves of one in a site file"
+        )
+    name = Path(os.path.abspath(inputs[0])).parent.name
+    return overrides | {"name": name or "shots", "data": data | {"file": files}}
 
 
 def _load_plotting() -> None:

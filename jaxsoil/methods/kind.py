@@ -4,7 +4,7 @@ Numerical facts belong to its `Observable`; files and words belong here. The com
 the kinds, so a method's kind.py imports JAX only inside the functions that need it.
 """
 
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -17,6 +17,7 @@ from jaxsoil.io.validation import Section
 if TYPE_CHECKING:
     from jaxsoil.data import Data
     from jaxsoil.observable import Limits, Observable
+    from jaxsoil.profile import Profile
 
 # An observable's arguments, as result.json stores them.
 Settings = dict[str, Any]
@@ -29,7 +30,10 @@ FEWEST_POINTS = 5
 
 
 class Term(NamedTuple):
-    """One fitted curve. `settings` are its observable's, and `entry` counts [[data]] from 1."""
+    """One fitted curve. `settings` are its observable's, and `entry` counts [[data]] from 1.
+
+    `source` is whatever else its kind keeps of the files, for its own use.
+    """
 
     data: "Data"
     kind: str
@@ -39,6 +43,7 @@ class Term(NamedTuple):
     settings: Settings
     misfit: str
     sigma_is_relative: bool
+    source: Any = None
 
 
 class Suspicion(NamedTuple):
@@ -54,7 +59,8 @@ class Start(NamedTuple):
     `source` ends the sentence "The start and bounds follow from". `may_reverse` asks for two fits,
     with Vs in order and without. `vs_prior` is the default prior's spread of ln Vs about the start,
     where the data need that help. `thin` gives the start for the soil's prior, if that is another,
-    for a number of materials or None.
+    for a number of materials or None. The best fit has the `penalties`, and the typical ground the
+    `soil_penalties`. The soil's prior leaves alone the fields that the start `settles`.
     """
 
     fields: dict[str, Any]
@@ -64,6 +70,8 @@ class Start(NamedTuple):
     vs_prior: float = np.inf
     penalties: tuple[Callable, ...] = ()
     thin: "Callable[[int | None], Start] | None" = None
+    soil_penalties: tuple[Callable, ...] = ()
+    settles: tuple[str, ...] = ()
 
 
 class Appearance(NamedTuple):
@@ -101,6 +109,10 @@ class Kind:
     def __init__(self, name: str, words: str) -> None:
         self.name, self.words = name, words
 
+    def recognises(self, path: str) -> bool:
+        """Whether this file or folder is its own, so that an entry may leave out `kind`."""
+        return False
+
     def read(self, entry: Any, number: int, provenance: Provenance) -> list[Term]:
         """The terms of [[data]] entry `number`, with all that was read or assumed noted."""
         raise NotImplementedError
@@ -113,6 +125,23 @@ class Kind:
     ) -> Start | None:
         """A ground for a site that gives none, from the terms whose kinds share this method."""
         return None
+
+    def layerings(self) -> Sequence[int]:
+        """The numbers of materials that its own `search` chooses among; none if it has no search."""
+        return ()
+
+    def start_beside(
+        self, term: Term, others: list[Term], materials: int, is_stated: bool
+    ) -> Start:
+        """What `start` is for a kind with `layerings`. Its layers serve the `others` too.
+
+        It may add some for their sake, unless the number of materials `is_stated` in the settings.
+        """
+        raise NotImplementedError
+
+    def search(self, term: Term, counts: Sequence[int], seed: int) -> "Profile":
+        """The best ground for the term alone, with about one of these numbers of materials."""
+        raise NotImplementedError
 
     def check(self, term: Term, limits: "Limits", provenance: Provenance) -> None:
         """Refuses, before any search, data that no ground within the limits can give."""
@@ -146,6 +175,16 @@ class Kind:
 
     def label(self, settings: Settings) -> str:
         return self.words[:1].upper() + self.words[1:]
+
+    def stored(self, term: Term, predicted: np.ndarray, by_start: np.ndarray) -> dict[str, Any]:
+        """The measured and predicted values of an entry of the result's `data`, as curves."""
+        return {
+            "frequency": term.data.frequency,
+            "observed": term.data.observed,
+            "sigma": term.data.sigma,
+            "predicted": predicted,
+            "predicted_by_start": by_start,
+        }
 
     def assumptions(self, settings: Settings) -> Iterable[str]:
         return [self.premise] if self.premise else []

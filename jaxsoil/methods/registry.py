@@ -14,7 +14,7 @@ from jaxsoil.io.text import source_name
 from jaxsoil.io.validation import joined
 from jaxsoil.methods.curves import CurveKind
 from jaxsoil.methods.kind import Kind, Start, Term
-from jaxsoil.methods.values import PATH, Entry, key, one_of
+from jaxsoil.methods.values import PATH, Entry, as_list, key, one_of
 
 # The folders whose kind.py lists KINDS. A site with no profile takes its start from the first
 # kind that can give one, so the data that say most about the layers come first.
@@ -22,6 +22,7 @@ METHODS = (
     "dispersion",
     "shaker",
     "borehole",
+    "wavefield",
 )
 
 
@@ -72,12 +73,26 @@ def kind_of_entry(entry: Any) -> Kind | None:
 
 def read_terms(entry: Any, number: int, provenance: Provenance) -> list[Term]:
     """The terms of [[data]] entry `number`."""
-    if kind := kind_of_entry(entry):
+    if kind := kind_of_entry(entry) or _kind_of_files(entry):
         require_suitable_keys(entry, [kind])
         return kind.read(entry, number, provenance)
     terms = _AS_FILES_SAY.read(entry, number, provenance)
     require_suitable_keys(entry, [KINDS[term.kind] for term in terms])
     return terms
+
+
+def is_recognised(path: str) -> bool:
+    """Whether a kind knows this file or folder for its own."""
+    return any(kind.recognises(path) for kind in KINDS.values())
+
+
+def _kind_of_files(entry: Any) -> Kind | None:
+    """The kind that knows the entry's files for its own, and has all its keys."""
+    for kind in KINDS.values():
+        suits = entry.given().keys() <= {*Entry.model_fields, *kind.Keys.model_fields}
+        if suits and entry.file and any(map(kind.recognises, as_list(entry.file))):
+            return kind
+    return None
 
 
 def require_suitable_keys(entry: Any, kinds: Sequence[Kind]) -> None:
@@ -87,8 +102,21 @@ def require_suitable_keys(entry: Any, kinds: Sequence[Kind]) -> None:
             raise InputError(f"{name} has no meaning for {kinds[0].name}, which takes {takes}")
 
 
-def derive_start(terms: list[Term], materials: int | None, provenance: Provenance) -> Start:
-    """A start and bounds from the data, for a site whose settings give no profile."""
+def searching_term(terms: Iterable[Term]) -> Term | None:
+    """The first whose kind has a search of its own."""
+    return next((term for term in terms if KINDS[term.kind].layerings()), None)
+
+
+def derive_start(
+    terms: list[Term], materials: int | None, provenance: Provenance, layering: int = 0
+) -> Start:
+    """A start and bounds from the data, for a site whose settings give no profile.
+
+    `layering` is the number of materials for a kind that searches by itself, unless one is stated.
+    """
+    if first := searching_term(terms):
+        others, kind = [term for term in terms if term is not first], KINDS[first.kind]
+        return kind.start_beside(first, others, materials or layering, bool(materials))
     for kind in KINDS.values():
         shared = [term for term in terms if type(KINDS[term.kind]).start is type(kind).start]
         if shared and (start := kind.start(shared, materials, provenance)):

@@ -10,6 +10,7 @@ from jaxsoil import __version__
 from jaxsoil.documents import Document, SiteFormat
 from jaxsoil.fields import FIELDS
 from jaxsoil.methods.kind import Flags, Term
+from jaxsoil.methods.registry import KINDS
 from jaxsoil.parameters.layered import Parameters
 from jaxsoil.reach import depth_of_investigation
 from jaxsoil.site.assuming import assumptions
@@ -106,12 +107,8 @@ def _curve(term: Term, prediction: Prediction, flags: Flags) -> Document:
         "weight": term.data.weight,
         "misfit": prediction.misfit,
         "sigma_is_relative": term.sigma_is_relative,
-        "frequency": term.data.frequency,
-        "observed": term.data.observed,
-        "sigma": term.data.sigma,
         "flags": flags,
-        "predicted": prediction.best,
-        "predicted_by_start": prediction.start,
+        **KINDS[term.kind].stored(term, prediction.best, prediction.start),
     }
 
 

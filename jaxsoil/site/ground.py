@@ -11,7 +11,7 @@ from jaxsoil.fields import COMPRESSION, DEFAULTS, FIELDS, POISSON_RANGE
 from jaxsoil.io.provenance import Provenance
 from jaxsoil.limits import SITE_UNKNOWNS, require_size
 from jaxsoil.methods.kind import Start, Term
-from jaxsoil.methods.registry import KINDS, derive_start
+from jaxsoil.methods.registry import KINDS, derive_start, searching_term
 from jaxsoil.parameters.layered import Parameters
 from jaxsoil.parameters.soil import SoilPrior
 from jaxsoil.penalties import Reference, Smoothness
@@ -45,6 +45,9 @@ class Ground(NamedTuple):
     penalties: tuple[Penalty, ...]
     source: str
     soils: list[Parameters]
+    soil_penalties: tuple[Penalty, ...] = ()
+    # The number of materials that a kind's own search must find for these; else 0.
+    layering: int = 0
 
 
 class _Frame(NamedTuple):
@@ -56,7 +59,21 @@ class _Frame(NamedTuple):
     prior: Any
 
 
-def site_ground(site: SiteFile, terms: list[Term], provenance: Provenance) -> Ground:
+def site_grounds(site: SiteFile, terms: list[Term], provenance: Provenance) -> list[Ground]:
+    """One, or one for each number of materials that a kind's own search may choose."""
+    first = searching_term(terms)
+    grounds: dict[int, Ground] = {}
+    for layering in KINDS[first.kind].layerings() if first else [0]:
+        ground = _site_ground(site, terms, provenance, layering)
+        grounds[ground.layering] = ground
+        if not ground.layering:
+            break
+    return list(grounds.values())
+
+
+def _site_ground(
+    site: SiteFile, terms: list[Term], provenance: Provenance, layering: int
+) -> Ground:
     asked, increasing = site.free.given(*FIELDS), site.free.increasing
     with within("profile"):
         # The flags of `invert` are for the curves, so only a site file can settle a log.
@@ -78,7 +95,7 @@ def site_ground(site: SiteFile, terms: list[Term], provenance: Provenance) -> Gr
         return _Frame(fields, free, start.fields["vs"].size, _prior(site, given, start.vs_prior))
 
     if origin == "derived":
-        frame = guessed(guess := derive_start(terms, materials, provenance))
+        frame = guessed(guess := derive_start(terms, materials, provenance, layering))
         if increasing is None and guess.may_reverse:
             orders = [True, False]
         # Flags, not False: the candidates then share one compiled program.
@@ -95,10 +112,13 @@ def site_ground(site: SiteFile, terms: list[Term], provenance: Provenance) -> Gr
             count = materials or (len(increasing) + 1 if isinstance(increasing, list) else None)
             frame = guessed(guess.thin(count))._replace(prior=_prior(site, given, np.inf, True))
             own = _candidates(site, frame, [increasing or False], terms, Provenance(Path()))
-        named = given.keys() | asked.keys()
+        named = {*given, *asked, *(guess.settles if guess else ())}
         soils = [_as_soil(site, one, steps, named, felt_by(terms)) for one in own]
+    if guess is None:
+        return Ground(candidates, origin, (), "", soils)
+    layering = layering and (materials or layering)
     return Ground(
-        candidates, origin, *((guess.penalties, guess.source) if guess else ((), "")), soils
+        candidates, origin, guess.penalties, guess.source, soils, guess.soil_penalties, layering
     )
 
 
@@ -150,7 +170,9 @@ def _usual_freedom(given: Fields, terms: list[Term], origin: str) -> Freedom:
     names: list[str] = [] if origin == "derived" else list(GEOMETRY)
     if origin != "derived" and "poisson" in felt_by(terms) and not given.keys() & COMPRESSION:
         names.append("poisson")
-    finds_q = any(KINDS[term.kind].finds_q for term in terms)
+    kinds = [KINDS[term.kind] for term in terms]
+    # The start of a kind that searches by itself has its own bounds on Q.
+    finds_q = any(kind.finds_q and not (origin == "derived" and kind.layerings()) for kind in kinds)
     if finds_q and "q" not in given:
         names += [name for name in ("q", "q_exponent") if name not in given]
     free = {name: _USUAL_FREEDOM[name] for name in names}

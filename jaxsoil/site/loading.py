@@ -4,6 +4,7 @@ import dataclasses
 import functools
 import hashlib
 import json
+import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -21,7 +22,7 @@ from jaxsoil.limits import SITE_COUNT, SITE_CURVES, require_size
 from jaxsoil.methods.kind import Term
 from jaxsoil.methods.registry import KINDS, read_terms
 from jaxsoil.problem import Problem, sizes_of
-from jaxsoil.site.ground import site_ground, site_penalties
+from jaxsoil.site.ground import site_grounds, site_penalties
 from jaxsoil.site.readings import Place, Reading, flagged, reading_of, suspects
 from jaxsoil.site.settings import (
     SOLVERS,
@@ -69,7 +70,8 @@ class Site:
         The checked [search] section.
     readings : tuple
         The ways to read the data, to which the `problems` belong in turn: first as they stand, or
-        without picks that are surely wrong, and then with what else is suspect.
+        without picks that are surely wrong, and then with what else is suspect. Shot gathers have
+        one for each number of layers.
     """
 
     name: str
@@ -170,18 +172,18 @@ def load_site(
     for flags, evidence in suspects(terms, settings.search.screen is not False):
         fitted = flagged(terms, flags)
         with within(source_name(path)):
-            ground = site_ground(settings, fitted, provenance)
+            grounds = site_grounds(settings, fitted, provenance)
         for term in fitted if not readings else []:
             with within(entry(term.entry)):
-                KINDS[term.kind].check(term, ground.candidates[-1].limits(), provenance)
-        with within(source_name(path)):
-            with within("penalties"):
-                penalties = site_penalties(settings.penalties, ground.candidates[0], provenance)
-            readings.append(
-                reading_of(fitted, flags, ground, penalties)._replace(evidence=evidence)
-            )
-            for problem in readings[-1].problems:
-                (solver or default_solver(problem))._require_room(*sizes_of(problem))
+                KINDS[term.kind].check(term, grounds[-1].candidates[-1].limits(), provenance)
+        for ground in grounds:
+            with within(source_name(path)):
+                with within("penalties"):
+                    penalties = site_penalties(settings.penalties, ground.candidates[0], provenance)
+                reading = reading_of(fitted, flags, ground, penalties)
+                for problem in reading.problems:
+                    (solver or default_solver(problem))._require_room(*sizes_of(problem))
+            readings.append(reading._replace(evidence=evidence))
     written = _as_written(settings)
     # The default solver is written either way, but gives another answer if it was named.
     named = settings.search.solver == "global" and "solver" in settings.search.model_fields_set
@@ -190,7 +192,7 @@ def load_site(
         if own is not None:
             provenance.add_input(own)
     return Site(
-        name=settings.name or path.stem,
+        name=settings.name or Path(os.path.abspath(path)).stem,
         problems=tuple(problem for reading in readings for problem in reading.problems),
         terms=tuple(terms),
         places=readings[0].places,

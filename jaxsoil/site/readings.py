@@ -37,6 +37,8 @@ class Reading(NamedTuple):
     source: str
     # The ln Bayes factor of the curves' shape for these flags, over the reading before.
     evidence: float = 0.0
+    # That of its `Ground`.
+    layering: int = 0
 
     @property
     def soil(self) -> Problem | None:
@@ -84,8 +86,9 @@ def reading_of(
         for place, own in zip(places, flags, strict=True)
     ]
     problems = [Problem(one, data, [*penalties, *ground.penalties]) for one in ground.candidates]
-    soils = tuple(Problem(one, data, penalties) for one in ground.soils)
-    return Reading(flags, tuple(places), tuple(problems), soils, ground.origin, ground.source)
+    soils = tuple(Problem(one, data, [*penalties, *ground.soil_penalties]) for one in ground.soils)
+    origin = ground.origin, ground.source
+    return Reading(flags, tuple(places), tuple(problems), soils, *origin, layering=ground.layering)
 
 
 def _stacked(terms: list[Term]) -> tuple[list[Data], list[Place]]:

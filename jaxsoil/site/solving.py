@@ -17,6 +17,7 @@ from jaxsoil.pytrees import with_fields
 from jaxsoil.site import shapes
 from jaxsoil.site.loading import Site
 from jaxsoil.site.readings import Place, Reading
+from jaxsoil.site.searching import is_common, own_results, searches
 from jaxsoil.site.typical import soil_appraisal
 from jaxsoil.solvers.base import Status
 from jaxsoil.uncertainty import Ensemble
@@ -101,10 +102,7 @@ def solve_site(
     -------
     A `Solution`, for `result_document`.
     """
-    if results is None:
-        fits = [invert(problem, site.solver, seed=site.seed) for problem in searched(site)]
-        results = own_results(site, jax.device_get(fits))
-    steps = appraising(site, results, progress)
+    steps = appraising(site, _searched(site) if results is None else results, progress)
     function, argument = next(steps)
     output = function(argument)
     meanwhile()
@@ -116,29 +114,19 @@ def solve_site(
         return end.value
 
 
-def searched(site: Site) -> list[Problem]:
-    """`Site.problems`, in the shapes in which they are fitted."""
-    return [shapes.common_problem(p) if _is_common(site, p) else p for p in site.problems]
-
-
-def own_results(site: Site, fits: Sequence[Result]) -> list[Result]:
-    """The results of `Site.problems`, from those of `searched` in NumPy arrays."""
-    return [
-        shapes.own_result(fit, problem.parameters) if _is_common(site, problem) else fit
-        for problem, fit in zip(site.problems, fits, strict=True)
-    ]
-
-
-def _is_common(site: Site, problem: Problem) -> bool:
-    """Problems that a caller put in have a reading without a source, and are solved as they are."""
-    return bool(site.readings[0].source) and shapes.is_ordinary(problem, site.origin)
+def _searched(site: Site) -> list[Result | None]:
+    made = searches(site)
+    fits = [invert(one.problem, one.solver, seed=site.seed, start=one.start) for one in made]
+    return own_results(site, made, jax.device_get(fits))
 
 
 def appraising(
-    site: Site, results: Sequence[Result], progress: Callable[[str], None] = lambda stage: None
+    site: Site,
+    results: Sequence[Result | None],
+    progress: Callable[[str], None] = lambda stage: None,
 ) -> Steps[Solution]:
-    """All of `solve_site` after the search."""
-    fits: list[Result] = jax.device_get(list(results))
+    """All of `solve_site` after the search. A problem that was not fitted has None."""
+    fits = {n: fit for n, fit in enumerate(jax.device_get(list(results))) if fit is not None}
     choice, *others = _choose(site, fits)
     reading = reading_at(site, choice)
     problem, result = site.problems[choice], fits[choice]
@@ -171,7 +159,7 @@ def _explored(site: Site, own: Appraisal) -> Steps[Ensemble]:
     if (
         takes_steps(own.problem.parameters)
         and own.fit.population is None
-        and _is_common(site, own.problem)
+        and is_common(site, own.problem)
     ):
         members = shapes.own_ensemble((yield appraise, shapes.common_appraisal(own)), own)
     else:
@@ -180,7 +168,7 @@ def _explored(site: Site, own: Appraisal) -> Steps[Ensemble]:
 
 
 def _predicting(site: Site, problem: Problem, values: Any) -> Call:
-    problem = shapes.common_problem(problem) if _is_common(site, problem) else problem.padded()
+    problem = shapes.common_problem(problem) if is_common(site, problem) else problem.padded()
     return predict_curves, (problem, shapes.common_values(problem, values))
 
 
@@ -193,16 +181,16 @@ def is_usable(result: Result) -> bool:
     return result.status in _USABLE and bool(np.isfinite(result.misfit))
 
 
-def _choose(site: Site, results: list[Result]) -> list[int]:
+def _choose(site: Site, results: dict[int, Result]) -> list[int]:
     """The positions of the usable fits of the reading to report, with the best fit's first.
 
     A reading that doubts more picks must win clearly by its fit and the curves' shape together, for
     some ground fits nearly any jump. Costs count by the noise that is left, not by sigma.
     """
-    chosen, least, first = [0], np.inf, 0
+    chosen, least, first = [min(results)], np.inf, 0
     for reading in site.readings:
         own = range(first, first := first + len(reading.problems))
-        if not (usable := [position for position in own if is_usable(results[position])]):
+        if not (usable := [n for n in own if n in results and is_usable(results[n])]):
             continue
         closest = min((results[position] for position in usable), key=lambda fit: fit.cost)
         gain = (least - closest.cost) / max(1.2 * closest.misfit, LEAST_NOISE) ** 2
@@ -238,6 +226,7 @@ def predict_curves(answer: tuple[Problem, Array]) -> tuple[list[tuple], tuple[Ar
     by_term, weighted = [], []
     for (shown, recordable, fitted), term in zip(both, problem.data, strict=True):
         weighted.append((residuals := term.residuals(fitted[0])) * jnp.sqrt(term.weight))
-        stacked = residuals.reshape(term.observed.shape) if term.observed.ndim > 1 else None
+        is_stack = term.observed.ndim > 1 and residuals.size == term.observed.size
+        stacked = residuals.reshape(term.observed.shape) if is_stack else None
         by_term.append((shown, recordable, stacked))
     return by_term, problem.misfits(jnp.concatenate(weighted))

@@ -25,7 +25,7 @@ from jaxsoil.parameters.vector import levels
 from jaxsoil.problem import Problem
 from jaxsoil.solvers.base import Objective
 from jaxsoil.uncertainty import scope as scopes
-from jaxsoil.uncertainty.noise import Noise
+from jaxsoil.uncertainty.noise import AnyNoise
 from jaxsoil.uncertainty.priors import (
     LARGEST_STEP,
     Layering,
@@ -250,7 +250,7 @@ class Family(eqx.Module):
             time_weights=jnp.zeros_like(self.depths),
         )
 
-    def draw_errors(self, normal: dict[str, Array], noises: list[Noise]) -> tuple[Array, Array]:
+    def draw_errors(self, normal: dict[str, Array], noises: list[AnyNoise]) -> tuple[Array, Array]:
         """A member's errors, and weights that set its data against its prior."""
         *whites, for_penalties = self.by_term(normal["errors"])
         uniform = ndtr(normal["spectra"])

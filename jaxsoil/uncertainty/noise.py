@@ -65,9 +65,30 @@ class Noise(NamedTuple):
         return jnp.exp(jnp.sum(self.probability * jnp.log(jnp.maximum(power, 1))) / 2)
 
 
+class EquivalentNoise(NamedTuple):
+    """Independent errors that move a fit as far as the real ones, by the misfit's own account."""
+
+    variance: Array
+    weight: Array
+
+    def draw(self, uniform: Array, white: Array) -> tuple[Array, Array]:
+        return jnp.sqrt(self.variance) * white, self.widening**2
+
+    @property
+    def scale(self) -> Array:
+        return jnp.ones_like(self.variance)
+
+    @property
+    def widening(self) -> Array:
+        return jnp.sqrt(jnp.maximum(self.variance * self.weight, 1))
+
+
+AnyNoise = Noise | EquivalentNoise
+
+
 def infer_noise(
     term: Data, residuals: Array, fitted: Float[Array, "direction residual"], trust: Array
-) -> Noise:
+) -> AnyNoise:
     """The noise of a Data, from its unweighted residuals at the best fit.
 
     `fitted.T @ fitted` is the fit's hat matrix H. With `trust` the errors are independent, and of
@@ -83,7 +104,11 @@ def infer_noise(
     So the modes are taken as independent and normal, and each counts by the share L_kk that the fit
     leaves free. A floor is added to both E and P. A candidate's probability is this likelihood
     times the priors of v and of S.
+
+    Data that are no curve have no such modes. Their misfit may have `error_variance` instead.
     """
+    if own := getattr(term.misfit, "error_variance", None):
+        return EquivalentNoise(jnp.where(trust, 1, own(residuals, term)), term.weight)
     dtype = residuals.dtype
     modes, count = _cosine_modes(term, dtype)
     present = jnp.arange(len(modes)) < count

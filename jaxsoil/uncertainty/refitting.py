@@ -30,7 +30,7 @@ from jaxsoil.reach import depth_of_investigation, sensor_depth
 from jaxsoil.solvers.base import sum_of_squares
 from jaxsoil.uncertainty import scope as scopes
 from jaxsoil.uncertainty.member import Draw, Family
-from jaxsoil.uncertainty.noise import Noise, infer_noise
+from jaxsoil.uncertainty.noise import AnyNoise, infer_noise
 from jaxsoil.uncertainty.plans import Fit, Fits, Plan, Rows, descend_all
 from jaxsoil.uncertainty.priors import prior_centre
 from jaxsoil.uncertainty.scope import Scope, for_appraisal, require_fit
@@ -215,8 +215,12 @@ def fit_members(
         source = jnp.where(chosen < minima, jnp.arange(chosen.size), chosen)
         layering = jax.tree.map(lambda column: column[source], draws.layering)
         steps = layering.mean + layering.spread * normal["steps"]
+        begun = jax.vmap(family.with_drawn_vp)(rows.x[chosen], draws.centre)
+        if any(term.hooks.costly and term.hooks.resonant for term in family.problem.data):
+            # Steps that were drawn for another layering would throw it out of a narrow valley.
+            begun = begun.at[:, family.problem.parameters.size :].set(0)
         plan = Plan(
-            jax.vmap(family.with_drawn_vp)(rows.x[chosen], draws.centre),
+            begun,
             draws._replace(errors=errors, weights=weights, layering=layering, step_centre=steps),
             jnp.full_like(first.steps, MEMBER_STEPS),
             jnp.zeros_like(first.widening),
@@ -282,7 +286,7 @@ def _first_plan(family: Family, draws: Draw, minima: Array, fit: Fit, count: int
     return Plan(starts, draws, steps, widening, jnp.asarray(count), rivals)
 
 
-def _noises(family: Family, rows: Rows, trust: Array) -> list[Noise]:
+def _noises(family: Family, rows: Rows, trust: Array) -> list[AnyNoise]:
     """The noise of each Data, from the best fit.
 
     With J the weighted Jacobian of one Data, and F F^T the normal matrix of the whole fit, that
