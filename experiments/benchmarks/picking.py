@@ -107,8 +107,9 @@ def mode_0(ground: js.Profile, frequency: np.ndarray) -> np.ndarray:
     from disba import PhaseDispersion
 
     layers = np.append(ground.thickness, 1), ground.vp, ground.vs, ground.density
-    solver = PhaseDispersion(*(np.asarray(field, float) / 1000 for field in layers), dc=0.0002)
-    return 1000 * solver(1 / frequency[::-1]).velocity[::-1]
+    solver = PhaseDispersion(*(np.asarray(field, float) / 1000 for field in layers), dc=0.0001)
+    found = solver(1 / np.geomspace(160, 1, 600))  # it loses the root between coarser periods
+    return 1000 * np.interp(1 / frequency, found.period, found.velocity)
 
 
 def grounds() -> None:

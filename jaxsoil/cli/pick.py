@@ -11,7 +11,7 @@ from jaxsoil.cli import pick_array
 from jaxsoil.cli.options import Output, ReadingOptions
 from jaxsoil.cli.terminal import check_output, refuse_overwriting, say, warn, working
 from jaxsoil.errors import InputError, Notice
-from jaxsoil.methods.wavefield.keys import GatherKeys
+from jaxsoil.methods.registry import DataEntry
 
 if TYPE_CHECKING:
     from jaxsoil.io.curve import Curve
@@ -19,8 +19,8 @@ if TYPE_CHECKING:
 
 _SHOTS, _NOISE = Group("Shot gathers", sort_key=1), Group("Noise arrays", sort_key=2)
 _OF_SHOTS = {
-    name: Parameter(help=field.description, group=_SHOTS)
-    for name, field in GatherKeys.model_fields.items()
+    name: Parameter(help=DataEntry.model_fields[name].description, group=_SHOTS)
+    for name in ("spacing", "source_offset", "geometry")
 }
 # The first comment of every curve that this command writes.
 _WRITTEN = {"written_by": "jaxsoil pick"}

@@ -69,6 +69,7 @@ HEADED = {
     "segy on a map": segy(SHOT, gx=EAST, gy=NORTH, sx=EAST[0] - 600, sy=NORTH[0] - 800),
     "segy with offsets alone": segy(SHOT, **UNFILLED, offset=SHOT.offsets),
     "segy in degrees": segy(SHOT, gx=3 * RECEIVERS, angles=3, offset=-SHOT.offsets),
+    "segy with no source": segy(SHOT, sx=0, offset=SHOT.offsets),
     "segy with the interval on top": segy(SHOT, interval=0),
     "maswaves": MASWAVES + CHANNELS + BARE,
     "maswaves in feet": MASWAVES.replace("2 m", "6.5617 ft").replace("10 m", "32.808 ft") + BARE,
@@ -99,6 +100,21 @@ def test_su_states_no_unit(read, order):
 def test_segy_of_integers(read, dtype):
     counts = replace(SHOT, traces=np.round(30_000 * SHOT.traces / np.abs(SHOT.traces).max()))
     assert_same(read(segy(counts, dtype=dtype))[0], counts)
+
+
+def test_ibm_floats_as_obspy_writes_them(tmp_path):
+    import obspy
+
+    (tmp_path / "a.sgy").write_bytes(segy(SHOT))
+    obspy.read(tmp_path / "a.sgy", "SEGY").write(tmp_path / "b.sgy", "SEGY", data_encoding=1)
+    assert_same(read_gathers(tmp_path / "b.sgy")[0])
+
+
+def test_what_holds_for_every_file_is_said_once(tmp_path):
+    for number, shot in enumerate((SHOT, SHOT, REVERSE)):
+        (tmp_path / f"{number}.su").write_bytes(su(shot))
+    (notice,) = [notice for gather in read_gathers(tmp_path) for notice in gather.notices]
+    assert notice.message.startswith("0.su and 2 more: its positions have no unit")
 
 
 def test_feet_under_a_header_that_says_metres(read):
@@ -145,6 +161,17 @@ def test_plain_columns(read, tmp_path, text, options):
     (found,) = read(text, **FLAGS, **options)
     assert_same(found)
     assert is_gather(tmp_path / "shot.dat")
+
+
+def test_numbered_channels_keep_their_places(read):
+    order = [n for n in np.random.default_rng(0).permutation(24) if n != 6]
+    text = "".join(f"ch{n + 1}," for n in order) + "Remarks\n"
+    text += columns(SHOT.traces[order], ",").replace("\n", ",checked\n")
+    (found,) = read(text, **FLAGS, sampling_rate=500)
+    assert_same(
+        found, replace(SHOT, traces=SHOT.traces[sorted(order)], receivers=RECEIVERS[sorted(order)])
+    )
+    assert "channel 7: dead" in found.notices[0].message
 
 
 def test_our_text_reads_back(tmp_path):

@@ -106,12 +106,25 @@ def read_gathers(
                 failures.append(str(error))
     if not shots:
         raise InputError("\n".join(failures[:3]))
+    _tell_once(shots)
     gathers = []
     for repeats in repeats_of(shots):
         with within(repeats[0].name):
             gathers.append(stacked(repeats))
     left_out = [Notice("shot-left-out", f"{failure}. It was left out.") for failure in failures]
     return [replace(gathers[0], notices=(*left_out, *gathers[0].notices)), *gathers[1:]]
+
+
+def _tell_once(shots: list[Shot]) -> None:
+    """What holds for many shots, such as a unit that none states, is said by the first alone."""
+    alike: dict[Notice, list[Shot]] = {}
+    for shot in shots:
+        for code, message in shot.notices:
+            alike.setdefault(Notice(code, message.removeprefix(shot.name)), []).append(shot)
+        shot.notices = []
+    for (code, rest), (first, *others) in alike.items():
+        more = f" and {len(others)} more" if others else ""
+        first.notices.append(Notice(code, first.name + more + rest if rest[0] == ":" else rest))
 
 
 def _check_numbers(spacing: float | None, offset: float | None, rate: float | None) -> None:

@@ -14,7 +14,7 @@ _SUFFIXES = {".sg2": "SEG2", ".seg2": "SEG2", ".sgy": "SEGY", ".segy": "SEGY", "
 SAMPLE_BYTES = {1: 4, 2: 4, 3: 2, 5: 4, 8: 1}
 _HEAD_BYTES = 64_000
 _FEWEST_COLUMNS = 6
-_CHANNEL = re.compile(r"\b(?:channel|chan|ch|trace|geophone|receiver)[ _#]*\d+", re.IGNORECASE)
+CHANNEL = re.compile(r"\b(?:channel|chan|ch|trace|geophone|receiver)[ _#]*(\d{1,6})", re.IGNORECASE)
 _OF_A_CURVE = re.compile(r"\W*(f\b|f_|freq|period|wavelength|depth)", re.IGNORECASE)
 _NUMBER = re.compile(r"(?<![\w.:-])-?\d[\d.]*(?:[eE][+-]?\d+)?")
 
@@ -92,7 +92,7 @@ def _holds_traces(lines: list[str]) -> bool:
     """Many columns that are headed as channels, or that swing about zero as no curve does."""
     if any(_OF_A_CURVE.match(line) and not re.search("[:=]", line) for line in lines[:50]):
         return False
-    if any(len(_CHANNEL.findall(line)) >= _FEWEST_COLUMNS for line in lines[:50]):
+    if any(len(CHANNEL.findall(line)) >= _FEWEST_COLUMNS for line in lines[:50]):
         return True
     rows = [row for row in map(_NUMBER.findall, lines) if len(row) >= _FEWEST_COLUMNS]
     if len(rows) < max(10, 0.8 * len(lines)):

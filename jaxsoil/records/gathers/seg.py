@@ -22,6 +22,8 @@ _SEG2_UNITS = {"centimeters": "cm", "none": None, "": None}
 # SEG-Y's codes for a dead or dummy trace, and for time breaks, sweeps and other auxiliary traces.
 _DEAD, _AUXILIARY = (2, 3), (4, 5, 6, 7, 8, 9, 10, 18, 19, 20, 21)
 _HORIZONTAL = (13, 14, 16, 17)
+# The header holds whole microseconds, which 16, 32 and 48 kHz are not.
+_ROUNDED_INTERVALS = {62: 62.5, 63: 62.5, 31: 31.25, 21: 1e3 / 48}
 _OFFSET = "distance_from_center_of_the_source_point_to_the_center_of_the_receiver_group"
 
 
@@ -42,10 +44,12 @@ def read_seg2(path: Path, name: str) -> list[Shot]:
     if not upright:
         raise InputError("holds only horizontal traces, but Rayleigh waves need vertical ones")
     headers = [trace.stats.seg2 for trace in upright]
+    with np.errstate(all="ignore"):  # a damaged trace is found later
+        scaled = [trace.data * np.float64(trace.stats.calib or 1) for trace in upright]
     shot = shot_of(
         path,
         name,
-        [trace.data * np.float64(trace.stats.calib or 1) for trace in upright],
+        scaled,
         [trace.stats.sampling_rate for trace in upright],
         [(_numbers(header, "DELAY") or [0.0])[0] for header in headers],
     )
@@ -137,8 +141,8 @@ def _segy_shot(path: Path, name: str, record: list[tuple[Any, np.ndarray]], inte
     shot = shot_of(
         path,
         name,
-        [0 * data if h.trace_identification_code in _DEAD else data for h, data in record],
-        [1e6 / own for own in intervals],
+        [np.zeros(len(u)) if h.trace_identification_code in _DEAD else u for h, u in record],
+        [1e6 / _ROUNDED_INTERVALS.get(own, own) for own in intervals],
         [header.delay_recording_time / 1000 for header in headers],
     )
     scales = np.array([_scale(h.scalar_to_be_applied_to_all_coordinates) for h in headers])
@@ -178,7 +182,11 @@ def _check_offsets(shot: Shot, distances: np.ndarray, offsets: np.ndarray, scale
     """Offsets are whole numbers, which some programs scale as they do the coordinates."""
     if len(set(offsets)) < 2:
         return
-    if not any(np.allclose(own, distances, 0.02, 1.0) for own in (offsets, offsets * scale)):
+    if any(np.allclose(own, distances, 0.02, 1.0) for own in (offsets, offsets * scale)):
+        return
+    if shot.source == 0 and np.isclose(np.ptp(offsets), np.ptp(distances), 0.02, 1.0):
+        shot.place_source(offsets.min())  # its coordinates were never filled in
+    else:
         shot.note(
             "geometry-differs",
             f"its coordinates put the receivers {distances.min():g} to {distances.max():g} from "

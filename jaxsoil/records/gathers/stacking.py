@@ -13,6 +13,7 @@ from jaxsoil.records.gathers.shot import Shot, resampled
 _SAME_PLACE = 0.02
 # Repeats of one blow correlate better than this.
 _LEAST_LIKENESS = 0.6
+_AT_SOURCE = "at the source, and left out; if the source lay elsewhere, give --source-offset"
 
 
 def checked(shot: Shot) -> Shot:
@@ -74,6 +75,7 @@ def stacked(shots: list[Shot]) -> Gather:
             alike = {n: own for n, own in lined.items() if own is not None} | {index: traces[index]}
             best, pattern = (alike, index) if len(alike) > len(best) else (best, pattern)
     used = [shots[index] for index in sorted(best)]
+    used[0] = replace(used[0], notices=[notice for shot in shots for notice in shot.notices])
     alive = np.sum([np.any(own, axis=1) for own in best.values()], axis=0)
     mean = sum(best.values()) / np.maximum(alive, 1)[:, None]
     gather, channels = _gather(used, mean, rate, shots[pattern].start)
@@ -128,7 +130,7 @@ def _gather(
     notices = [
         *faults.named(name, "record-too-short", channels[short], ended),
         *faults.named(name, "dead-traces", channels[dead], "dead, and left out"),
-        *faults.named(name, "trace-at-source", channels[beside], "at the source, and left out"),
+        *faults.named(name, "trace-at-source", channels[beside], _AT_SOURCE),
         *faults.named(name, "clipped-traces", channels[clipped], f"clipped, {fate}"),
     ]
     kept = ~(dead | beside | short | (clipped & (not is_spared)))

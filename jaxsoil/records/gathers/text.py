@@ -25,6 +25,7 @@ from jaxsoil.io.writing import csv_text, write_atomic
 from jaxsoil.records.formats import columns
 from jaxsoil.records.formats.rows import Rows, read_rows
 from jaxsoil.records.gathers.gather import FEWEST_TRACES, Gather, check_size
+from jaxsoil.records.gathers.recognition import CHANNEL
 from jaxsoil.records.gathers.shot import Shot, shot_of
 
 # What a line can state, by the words before its colon or equals sign.
@@ -83,7 +84,7 @@ def read_text_shot(path: Path, name: str, rate: float | None, options: TableOpti
         1 / step if (step := _in_si(stated, "interval")) else None
     )
     found, start, wanted = columns.even_timing(rows, own_rate, rate)
-    traces = [rows.numbers(index) for index in wanted]
+    traces = _by_channel(rows, wanted)
     start = _in_si(stated, "start") or start
     shot = shot_of(path, name, traces, [found] * len(traces), [start] * len(traces))
     if rate is not None and abs(rate / found - 1) > 0.01:
@@ -92,6 +93,21 @@ def read_text_shot(path: Path, name: str, rate: float | None, options: TableOpti
         shot.note("truncated", "it ends inside a line, so it may have been cut short")
     _place(shot, stated)
     return [shot]
+
+
+def _by_channel(rows: Rows, wanted: list[int]) -> list[np.ndarray]:
+    """Numbered channels in their order. One that is absent keeps its place, as a dead trace."""
+    found = {index: CHANNEL.match(rows.table.columns[index].heading) for index in wanted}
+    numbered = sorted((int(heading[1]), index) for index, heading in found.items() if heading)
+    if len(numbered) < FEWEST_TRACES:
+        return [rows.numbers(index) for index in wanted]
+    traces = {number: rows.numbers(index) for number, index in numbered}
+    if len(traces) < len(numbered):
+        raise InputError("two of its columns have the same channel number")
+    first, *_, last = traces
+    if np.median(np.diff(list(traces))) > 1 or last - first >= 2 * len(traces):
+        return list(traces.values())
+    return [traces.get(number, np.zeros_like(traces[first])) for number in range(first, last + 1)]
 
 
 def _below_numbered_header(rows: Rows) -> Rows:
