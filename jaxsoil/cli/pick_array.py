@@ -101,8 +101,8 @@ def _is_result(path: Path, comment: str) -> bool:
 def _kind(path: Path) -> str | None:
     """One of "max", "curve" and "noise", or None for a shot gather and all else."""
     from jaxsoil.io.curve_files import read_curves
+    from jaxsoil.records.arrays.channels import is_noise_file
     from jaxsoil.records.arrays.picked_files import is_max_file
-    from jaxsoil.records.arrays.stations import is_noise_file
     from jaxsoil.records.reading import head_text
 
     try:
@@ -120,7 +120,7 @@ def _kind(path: Path) -> str | None:
 
 
 def _described(sources: list["Source"]) -> Iterator[tuple[str, str]]:
-    from jaxsoil.records.arrays.stations import listing
+    from jaxsoil.records.arrays.channels import listing
 
     if files := dict.fromkeys(one.name for one in sources if not one.picks):
         yield _MERGED, listing(files)

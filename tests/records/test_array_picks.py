@@ -1,16 +1,16 @@
 """Noise arrays of a known field: each way to store them, and each fault."""
 
-import struct
-
 import numpy as np
 import pytest
 from scipy.special import j0
 
 from jaxsoil import InputError
-from jaxsoil.records.arrays import stations, wavenumbers
+from jaxsoil.records.arrays import channels, wavenumbers
 from jaxsoil.records.arrays.coordinates import layout_of, match_rows, read_layout
 from jaxsoil.records.arrays.picking import pick_array
 from jaxsoil.records.arrays.synthetic import noise_field
+from jaxsoil.records.gathers.gather import Gather
+from tests.records import shots
 from tests.records.array_fields import (
     NAMES,
     RATE,
@@ -52,6 +52,12 @@ def test_three_components_give_both_waves_with_noise_from_all_sides_or_one(tmp_p
     assert (
         2 * GEOMETRY.distances.min() <= wavelength.min() < wavelength.max() <= 2 * GEOMETRY.aperture
     )
+
+
+def test_two_stations_side_by_side_do_not_open_the_search_to_aliases(tmp_path):
+    xy = np.vstack([XY[:1], [0.05, 0], XY[2:]])
+    motion = 100 * noise_field(xy, rayleigh, None, np.random.default_rng(0), seconds=150)
+    assert_true_curves(pick_array(write_stations(tmp_path, motion), places(xy)).curves)
 
 
 def test_rayleigh_waves_alone_give_no_love_curve(tmp_path):
@@ -132,22 +138,8 @@ def test_each_way_to_store_an_array(tmp_path, write, names):
     assert picks.notices == ()
 
 
-def write_seg2(path, rows):
-    interval = f"SAMPLE_INTERVAL {1 / RATE}\0".encode().ljust(30, b"\0")
-    traces = [
-        struct.pack("<HHLLB19xH", 0x4422, 68, 4 * len(row), len(row), 4, 32)
-        + interval
-        + bytes(4)
-        + row.astype("<f4").tobytes()
-        for row in rows
-    ]
-    starts = 36 + 4 * len(rows) + len(traces[0]) * np.arange(len(rows))
-    head = struct.pack("<HHHHB2sB2s18x", 0x3A55, 1, 4 * len(rows), len(rows), 1, b"", 1, b"\n")
-    path.write_bytes(head + starts.astype("<u4").tobytes() + bytes(4) + b"".join(traces))
-
-
 @pytest.mark.slow
-@pytest.mark.parametrize("form", ["MSEED", "SAC", "SEG2"])
+@pytest.mark.parametrize("form", ["MSEED", "SAC", "SEG2", "SEGY", "SU"])
 def test_binary_formats(tmp_path, form):
     obspy = pytest.importorskip("obspy")
     motion, stream = field(), obspy.Stream()
@@ -155,8 +147,11 @@ def test_binary_formats(tmp_path, form):
         for row, letter in enumerate("ZNE"):
             header = {"station": name, "channel": f"HH{letter}", "sampling_rate": RATE}
             stream += obspy.Trace(motion[row, index].astype(np.float32), header)
-    if form == "SEG2":
-        write_seg2(tmp_path / "noise.sg2", motion[0])
+    if form not in ("MSEED", "SAC"):
+        write = {"SEG2": shots.seg2, "SEGY": shots.segy, "SU": shots.su}[form]
+        for number, traces in enumerate(np.split(motion[0], 3, axis=1)):
+            record = Gather(traces, RATE, 5.0 + np.arange(len(traces)), 0.0)
+            (tmp_path / f"{number}.dat").write_bytes(write(record))
         assert_true_curves(pick_array(tmp_path, places(names="1234567")).curves)
         return
     stream.write(str(tmp_path / "noise.dat"), format=form)  # SAC numbers a file for each trace
@@ -267,7 +262,7 @@ def test_limits_are_refused(tmp_path, monkeypatch):
         pick_array(write_stations(tmp_path / "few", field(), names=NAMES[:3]), places())
     with (tmp_path / "long.mseed").open("wb") as file:
         file.truncate(17 * 10**6)
-    monkeypatch.setattr(stations, "MAX_SAMPLES", 10**6)
+    monkeypatch.setattr(channels, "MAX_SAMPLES", 10**6)
     with pytest.raises(InputError, match="more than 1,000,000 samples"):
         pick_array(tmp_path / "long.mseed", places())
 
@@ -282,6 +277,7 @@ DEGREES = XY / [78_846.8, 111_131.8] + [7, 45]
         ("Station,X (ft),Y (ft)", XY / 0.3048, {}),
         ("station,x,y", XY / 0.3048, {"units": "ft"}),
         ("", XY, {}),
+        ("Array at the school,,", XY, {}),
         ("Name,Northing,Easting", XY[:, ::-1] + [5_427_000, 314_000], {}),
         ("ID,Longitude,Latitude", DEGREES, {}),
     ],

@@ -60,6 +60,11 @@ def read_layout(path: PathLike, **options: Unpack[TableOptions]) -> Layout:
         station, axes = table.column("station"), []
     else:
         station, *axes = (table.column(name) for name in ("station", "x", "y"))
+    # A title may stand above rows that have no header.
+    placed = [row for row in range(len(table)) if any(axis.cells[row] for axis in axes)]
+    if not table.has_header and placed and placed[0]:
+        table = table.take(range(placed[0], len(table)))
+        station, *axes = _headless(table)
     names = [whole_number(name.strip()) for name in table.text(station)]
     table.refuse(np.array([not name for name in names]), station, "a station needs a name")
     xy = _lengths(table, axes) if axes else _projected(table)

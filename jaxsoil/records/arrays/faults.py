@@ -13,9 +13,9 @@ from scipy.special import j0
 
 from jaxsoil.errors import InputError, Notice
 from jaxsoil.io.escaping import printable
+from jaxsoil.records.arrays.channels import listing
 from jaxsoil.records.arrays.coordinates import FEWEST_STATIONS
-from jaxsoil.records.arrays.spectra import Spectra
-from jaxsoil.records.arrays.stations import listing
+from jaxsoil.records.arrays.spectra import Spectra, require_windows
 from jaxsoil.records.arrays.wavenumbers import Geometry, capon, esac, fit_ring
 from jaxsoil.records.channel import VERTICAL
 
@@ -39,11 +39,12 @@ def sound_stations(
     spectra: Spectra, xy: np.ndarray, notices: list[Notice]
 ) -> tuple[Spectra, np.ndarray]:
     """The stations whose verticals can be used, with their polarity set right, and their places."""
+    if not len(spectra.motion[VERTICAL]):
+        require_windows(spectra)
     kept = present_stations(spectra, notices)
     _require_enough(kept)
     spectra, xy = spectra.take(kept), xy[kept]
-    if not len(spectra.windows(VERTICAL)):
-        return spectra, xy
+    require_windows(spectra)
     frequency = spectra.frequency
     coherency = np.array([spectra.coherency(f, VERTICAL)[0] for f in frequency])
     sign = _polarity(coherency)
@@ -68,8 +69,8 @@ def sound_stations(
 def _require_enough(kept: list[int]) -> None:
     if len(kept) < FEWEST_STATIONS:
         raise InputError(
-            f"{len(kept)} stations are left, but an array needs {FEWEST_STATIONS}. Among so few, "
-            "one station's fault can pass for another's"
+            f"{len(kept)} stations are left, but an array needs {FEWEST_STATIONS}"
+            + ". Among so few, one station's fault can pass for another's" * (len(kept) == 3)
         )
 
 
@@ -78,16 +79,17 @@ def present_stations(spectra: Spectra, notices: list[Notice], *components: str) 
     sound = spectra.sound(*(components or (VERTICAL,)))
     counts = sound.sum(axis=0)
     usual = np.median(counts[counts > 0]) if counts.any() else np.inf
-    kept = np.flatnonzero(counts >= usual / 2).tolist()
-    for index in np.flatnonzero(counts < usual / 2):
-        what = "has dead or missing horizontals" if components else "is dead"
-        if counts[index]:
-            what = f"has only {counts[index]} usable windows beside the others' {usual:.0f}"
-        ending = " of the Love curve." if components else "."
-        ending += " Check its clock and its battery." * bool(counts[index])
-        message = f"{printable(spectra.names[index])} {what}, and was left out{ending}"
+    ending = "left out of the Love curve" if components else "left out"
+    if dead := listing(np.array(spectra.names)[counts == 0], 64):
+        what = "The horizontals are dead or missing" if components else "The vertical is dead"
+        notices.append(Notice("station-left-out", f"{what} at {dead}: {ending}."))
+    for index in np.flatnonzero((counts > 0) & (counts < usual / 2)):
+        message = (
+            f"{printable(spectra.names[index])} has only {counts[index]} usable windows beside the "
+            f"others' {usual:.0f}, and was {ending}. Check its clock and its battery."
+        )
         notices.append(Notice("station-left-out", message))
-    return kept
+    return np.flatnonzero(counts >= usual / 2).tolist()
 
 
 def long_waves(blocks: np.ndarray) -> np.ndarray:
@@ -138,7 +140,9 @@ def _wavenumbers(coherency: np.ndarray, xy: np.ndarray) -> np.ndarray:
     geometry = Geometry(xy)
     tried = [esac(geometry, coherency)]
     if not geometry.is_line:
-        tried.append(np.hypot(*capon(geometry, coherency[:, None]).T))
+        # No station is predicted from a wave shorter than twice the usual gap.
+        greatest = np.pi / np.median(np.sort(cdist(xy, xy))[:, 1])
+        tried.append(np.hypot(*capon(geometry, coherency[:, None], greatest).T))
     scores = [np.median(np.real(_kriged(k, coherency, xy)[0]), axis=1) for k in tried]
     return np.where(scores[-1] > scores[0] + 0.02, tried[-1], tried[0])
 

@@ -14,9 +14,10 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from jaxsoil.errors import InputError, Notice
+from jaxsoil.records.arrays.channels import listing
 from jaxsoil.records.arrays.coordinates import FEWEST_STATIONS, Layout, match_rows
 from jaxsoil.records.arrays.spectra import window_spectra
-from jaxsoil.records.arrays.stations import Recording, listing
+from jaxsoil.records.arrays.stations import Recording
 from jaxsoil.records.arrays.wavenumbers import Geometry
 from jaxsoil.records.channel import VERTICAL
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from jaxsoil.errors import InputError, Notice
 from jaxsoil.io.curve import Curve
+from jaxsoil.records.arrays.channels import listing
 from jaxsoil.records.arrays.spectra import STEP
-from jaxsoil.records.arrays.stations import listing
 
 MAX_MERGED_CURVES = 5000
 # All are shares of the velocity.

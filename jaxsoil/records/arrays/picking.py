@@ -15,21 +15,21 @@ from jaxsoil.io.paths import identity
 from jaxsoil.io.tables.reading import TableOptions
 from jaxsoil.io.text import PathLike
 from jaxsoil.records.arrays import faults, horizontals, ridges
+from jaxsoil.records.arrays.channels import listing
 from jaxsoil.records.arrays.coordinates import FEWEST_STATIONS, layout_of, read_layout
 from jaxsoil.records.arrays.matching import Array, match_arrays
 from jaxsoil.records.arrays.merging import average_curves
 from jaxsoil.records.arrays.ridges import Pick, Source
 from jaxsoil.records.arrays.spectra import (
     joined,
-    require_windows,
     window_length,
     window_spectra,
 )
-from jaxsoil.records.arrays.stations import listing, read_recordings
+from jaxsoil.records.arrays.stations import read_recordings
 from jaxsoil.records.arrays.wavenumbers import Geometry
 from jaxsoil.records.channel import EAST, NORTH
 from jaxsoil.records.reading import files_in
-from jaxsoil.records.spectra import check_band
+from jaxsoil.records.spectra import USABLE_SHARE_OF_RATE, check_band
 
 Coordinates = PathLike | Mapping[str, ArrayLike]
 
@@ -205,7 +205,6 @@ def pick_one(array: Array, name: str, wave: str | None, notices: list[Notice]) -
     seconds = window_length(array.recordings, Geometry(array.xy).aperture)
     spectra = joined([window_spectra(recording, seconds) for recording in array.recordings])
     spectra, xy = faults.sound_stations(spectra, array.xy, notices)
-    require_windows(spectra)
     places = dict(zip(names, array.xy, strict=True))
 
     def source(wave: str, picks: list[Pick], geometry: Geometry, used: list[str]) -> Source:
@@ -217,6 +216,7 @@ def pick_one(array: Array, name: str, wave: str | None, notices: list[Notice]) -
     rayleigh = source("rayleigh", ridges.rayleigh_picks(spectra, geometry), geometry, spectra.names)
     if rayleigh.curve is None:
         raise InputError(_why_no_curve(rayleigh.picks, geometry))
+    notices += _cut_short(array, rayleigh.curve)
     if len(xy) == FEWEST_STATIONS:
         message = (
             "four stations cannot always show a wrong clock or place, so check those yourself."
@@ -243,6 +243,15 @@ def pick_one(array: Array, name: str, wave: str | None, notices: list[Notice]) -
     return [rayleigh, love]
 
 
+def _cut_short(array: Array, curve: Curve) -> Iterable[Notice]:
+    slowest = min(array.recordings[0].stations, key=lambda station: station.vertical.rate)
+    if curve.frequency[-1] > 0.85 * USABLE_SHARE_OF_RATE * (rate := slowest.vertical.rate):
+        message = (
+            f"the curve ends at {curve.frequency[-1]:.3g} Hz because {listing([slowest.name])}"
+        )
+        yield Notice("low-rate", f"{message} has only {rate:g} samples a second.")
+
+
 def _refuse_one_place(names: list[str], geometry: Geometry) -> None:
     if geometry.distances.min() < 1e-4 * geometry.aperture + 1e-3:
         one, other = (names[own[geometry.distances.argmin()]] for own in geometry.pairs)
@@ -252,8 +261,8 @@ def _refuse_one_place(names: list[str], geometry: Geometry) -> None:
 def _why_no_curve(picks: list[Pick], geometry: Geometry) -> str:
     if len(picks) < 2 * ridges.FEWEST_PICKS:
         return (
-            "the stations share no motion, so there is no curve: the records hold only each "
-            "sensor's own noise, or their clocks differ"
+            "the stations share no motion that travels, so there is no curve: the records hold "
+            "only each sensor's own noise, or their clocks differ"
         )
     shortest, longest = geometry.wavelengths
     cause = "Check that the coordinates are this array's, and the clocks"

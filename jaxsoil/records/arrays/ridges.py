@@ -59,13 +59,13 @@ def scatter(logs: np.ndarray) -> float:
 
 
 def rayleigh_picks(spectra: Spectra, geometry: Geometry) -> list[Pick]:
-    def pick(frequency: float, blocks: np.ndarray, looks: float) -> Pick:
+    def pick(frequency: float, blocks: np.ndarray, looks: float, greatest: float) -> Pick:
         whole = blocks.mean(axis=0)
         esac = float(wavenumbers.esac(geometry, whole))
         scatters = {"ESAC": scatter(np.log(wavenumbers.esac(geometry, blocks)))}
         if geometry.is_line:
             return _along_line(frequency, geometry, whole, esac, scatters["ESAC"])
-        capon, scatters["Capon"] = _capon(geometry, blocks[:, None])
+        capon, scatters["Capon"] = _capon(geometry, blocks[:, None], greatest)
         methods = {"ESAC": esac, "Capon": capon}
         if not (starts := [k for k in methods.values() if _is_near_limits(geometry, k)]):
             return Pick(frequency, methods)
@@ -79,8 +79,8 @@ def love_picks(spectra: Spectra, geometry: Geometry, rayleigh: list[Pick]) -> li
     """The horizontals must point along x and y. `rayleigh` are the vertical's picks."""
     radial = {one.frequency: one.methods.get("ring", one.methods["ESAC"]) for one in rayleigh}
 
-    def pick(frequency: float, blocks: np.ndarray, looks: float) -> Pick:
-        capon, spread = _capon(geometry, wavenumbers.transverse(blocks))
+    def pick(frequency: float, blocks: np.ndarray, looks: float, greatest: float) -> Pick:
+        capon, spread = _capon(geometry, wavenumbers.transverse(blocks), greatest)
         if not _is_near_limits(geometry, capon) or spread > MOST_SCATTER:
             return Pick(frequency, {"Capon": capon})
         whole = blocks.mean(axis=0)
@@ -99,7 +99,7 @@ def _scan(
     geometry: Geometry,
     components: tuple[str, ...],
     frequencies: np.ndarray,
-    pick: Callable[[float, np.ndarray, float], Pick],
+    pick: Callable[[float, np.ndarray, float, float], Pick],
 ) -> list[Pick]:
     """Picks at rising frequencies, where the stations share motion, until waves are too short."""
     count = len(geometry.xy)
@@ -115,8 +115,21 @@ def _scan(
         # Where even the farthest stations move as one, waves are far past the longest.
         is_too_long = whole.real[:count, :count].min() > 0.75
         if not is_too_long and np.mean(np.abs(whole[between]) ** 2) * looks > _ABOVE_CHANCE:
-            picks.append(pick(frequency, coherency, looks))
+            # Velocity does not halve from one pick to the next.
+            halved = 4 * np.pi * frequency / (_latest_velocity(picks) or 1e-9)
+            greatest = min(halved, _greatest_wavenumber(geometry, whole[:count, :count]))
+            picks.append(pick(frequency, coherency, looks, greatest))
     return picks
+
+
+def _greatest_wavenumber(geometry: Geometry, coherency: np.ndarray) -> float:
+    """Stations that move in phase are under a wavelength apart, so a shorter peak is an alias."""
+    nearest = np.argsort(geometry.distances)
+    while len(nearest) >= 3:
+        if np.median(np.real(coherency[geometry.pairs][nearest])) > 0.3:
+            return 2 * np.pi / float(np.median(geometry.distances[nearest]))
+        nearest = nearest[: len(nearest) // 2]
+    return np.inf
 
 
 def before_aliases(picks: list[Pick], shortest: float) -> list[Pick]:
@@ -126,8 +139,12 @@ def before_aliases(picks: list[Pick], shortest: float) -> list[Pick]:
 
 def _ceiling(picks: list[Pick], shortest: float) -> float:
     """Where the latest picks reach the shortest wave. Later aliases would pass for long ones."""
+    return 1.05 * (_latest_velocity(picks) or np.inf) / shortest
+
+
+def _latest_velocity(picks: list[Pick]) -> float | None:
     velocity = [2 * np.pi * one.frequency / one.k for one in picks if one.k > 0][-3:]
-    return 1.05 * float(np.median(velocity)) / shortest if len(velocity) == 3 else np.inf
+    return float(np.median(velocity)) if len(velocity) == 3 else None
 
 
 def _is_near_limits(geometry: Geometry, k: float) -> bool:
@@ -135,8 +152,8 @@ def _is_near_limits(geometry: Geometry, k: float) -> bool:
     return shortest / 1.3 < 2 * np.pi / k < 1.3 * longest
 
 
-def _capon(geometry: Geometry, blocks: np.ndarray) -> tuple[float, float]:
-    logs = np.log(np.hypot(*wavenumbers.capon(geometry, blocks).T) + 1e-12)
+def _capon(geometry: Geometry, blocks: np.ndarray, greatest: float) -> tuple[float, float]:
+    logs = np.log(np.hypot(*wavenumbers.capon(geometry, blocks, greatest).T) + 1e-12)
     return float(np.exp(np.median(logs))), scatter(logs)
 
 

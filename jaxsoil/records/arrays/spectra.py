@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from jaxsoil.errors import InputError
+from jaxsoil.records.arrays.channels import listing
 from jaxsoil.records.arrays.coordinates import FEWEST_STATIONS
 from jaxsoil.records.arrays.stations import Recording, Station
 from jaxsoil.records.channel import EAST, NORTH, VERTICAL, Channel
@@ -15,6 +16,7 @@ from jaxsoil.records.spectra import USABLE_SHARE_OF_RATE, detrend, tukey
 STEP, HALF_BAND = 1.05, 0.05
 LOWEST, HIGHEST = 0.1, 100.0
 FEWEST_CYCLES = 10
+LEAST_RATE = 2.0
 BLOCKS = 16
 # A window is dropped if any station's RMS in it is this many times that station's median.
 TRANSIENT = 4.0
@@ -83,14 +85,17 @@ class Spectra:
 def window_length(recordings: Sequence[Recording], aperture: float) -> float:
     """30 s, or 60 for the slow waves of a wide array, unless that leaves too few windows."""
     durations = [recording.end - recording.start for recording in recordings]
-    longest = min(sum(durations) / (BLOCKS + 1), max(durations), 60 if aperture > 200 else 30)
+    longest = min(sum(durations) / (BLOCKS + 1), max(durations), 60 if aperture > 100 else 30)
     return max(2.0, 2.0 * (longest // 2))
 
 
 def window_spectra(recording: Recording, seconds: float) -> Spectra:
     """The spectra of every station, up to the highest frequency that all of them hold."""
     stations = recording.stations
-    top = min(HIGHEST, USABLE_SHARE_OF_RATE * min(station.vertical.rate for station in stations))
+    slowest = min(stations, key=lambda station: station.vertical.rate)
+    if (rate := slowest.vertical.rate) < LEAST_RATE:
+        raise InputError(f"{listing([slowest.name])} has only {rate:g} samples a second")
+    top = min(HIGHEST, USABLE_SHARE_OF_RATE * rate)
     starts = _starts(recording, seconds)
     motion = {}
     for name in (VERTICAL, NORTH, EAST):
@@ -98,8 +103,9 @@ def window_spectra(recording: Recording, seconds: float) -> Spectra:
             motion[name] = np.zeros((len(starts), len(stations), int(top * seconds) + 2), "c8")
     for name, spectra in motion.items():
         for index, station in enumerate(stations):
-            if name in station.channels and not station.channels[name].is_dead:
-                _fill(spectra[:, index], station.channels[name], starts, seconds)
+            channel = station.channels.get(name)
+            if channel is not None and channel.rate >= LEAST_RATE and not channel.is_dead:
+                _fill(spectra[:, index], channel, starts, seconds)
     _whiten(motion[VERTICAL])
     _whiten(*(own for name, own in motion.items() if name != VERTICAL))
     return Spectra([station.name for station in stations], seconds, motion)
@@ -114,11 +120,13 @@ def joined(parts: Sequence[Spectra]) -> Spectra:
 
 
 def require_windows(spectra: Spectra) -> None:
-    if (count := len(spectra.windows(VERTICAL))) < BLOCKS or len(spectra.frequency) < 5:
+    if (count := len(spectra.windows(VERTICAL))) < BLOCKS:
         raise InputError(
             f"the stations share only {count} quiet windows of {spectra.seconds:g} s, but "
-            f"{BLOCKS} are needed; record for longer, and at 10 samples a second or more"
+            f"{BLOCKS} are needed; record for longer"
         )
+    if len(spectra.frequency) < BLOCKS:
+        raise InputError("the records are too short for so low a sampling rate")
 
 
 def _starts(recording: Recording, seconds: float) -> np.ndarray:
@@ -152,7 +160,7 @@ def _fill(spectra: np.ndarray, channel: Channel, starts: np.ndarray, seconds: fl
             )
             spectra[some, :bins] = own
     band = slice(max(1, min(round(seconds), bins // 4)), round(20 * seconds))
-    level = np.linalg.norm(spectra[:, band], axis=1)
+    level = np.linalg.norm(spectra[:, band].astype(complex), axis=1)
     if level.any():
         usual = np.median(level[level > 0])
         spectra[(level > TRANSIENT * usual) | (level < usual / 100)] = 0

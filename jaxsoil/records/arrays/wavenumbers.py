@@ -78,22 +78,20 @@ class Geometry:
 
     @functools.cached_property
     def grid(self) -> np.ndarray:
-        """Capon's wavenumber vectors, with shape (points, 2), in order of their sector."""
+        """Capon's wavenumber vectors, with shape (points, 2), by sector and then by length."""
         # A little past the shortest wave, so that one too short shows as such.
         greatest = 1.2 * 2 * np.pi / self.wavelengths[0]
         reach = np.ceil(greatest / self.grid_step)
         axis = (np.arange(-reach, reach) + 0.5) * self.grid_step
         points = np.stack(np.meshgrid(axis, axis), axis=-1).reshape(-1, 2)
         points = points[np.hypot(*points.T) <= greatest]
-        return points[np.argsort(_sector(points), kind="stable")]
+        return points[np.lexsort((np.hypot(*points.T), _sector(points)))]
 
     @functools.cached_property
-    def grid_steering(self) -> list[np.ndarray]:
-        """For each sector, the plane waves of its part of the grid: (stations, points)."""
-        edges = np.searchsorted(_sector(self.grid), np.arange(1, SECTORS))
-        return [
-            self.steering(part).T.astype("c8", order="C") for part in np.split(self.grid, edges)
-        ]
+    def sectors(self) -> list[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+        """Each sector's part of the grid, their lengths, and their waves as (stations, points)."""
+        parts = np.split(self.grid, np.searchsorted(_sector(self.grid), np.arange(1, SECTORS)))
+        return [(k, np.hypot(*k.T), self.steering(k).T.astype("c8", order="C")) for k in parts]
 
     def steering(self, k: np.ndarray) -> np.ndarray:
         return np.exp(-1j * (k @ self.xy.T))
@@ -130,27 +128,30 @@ def transverse(horizontal: np.ndarray) -> np.ndarray:
     return (weights @ parts.reshape(-1, 4, count**2)).reshape(-1, SECTORS, count, count)
 
 
-def capon(geometry: Geometry, coherency: np.ndarray) -> np.ndarray:
+def capon(geometry: Geometry, coherency: np.ndarray, greatest: float = np.inf) -> np.ndarray:
     """The wavenumber vector of each block's highest peak, with shape (blocks, 2).
 
     `coherency` has shape (blocks, sectors, stations, stations), with one sector for verticals.
+    No wavenumber is tried above `greatest`.
     """
     blocks, sectors, count, _ = coherency.shape
     whitening = np.linalg.inv(np.linalg.cholesky(coherency + LOADING * np.eye(count)))
     single = whitening.astype("c8")
-    depths = []
-    for sector, waves in enumerate(geometry.grid_steering):
-        whitened = (single[:, sector % sectors].reshape(-1, count) @ waves).view("f4")
+    depths, points = [], []
+    for sector, (k, length, waves) in enumerate(geometry.sectors):
+        end = np.searchsorted(length, max(greatest, 12 * geometry.grid_step))
+        points.append(k[:end])
+        whitened = (single[:, sector % sectors].reshape(-1, count) @ waves[:, :end]).view("f4")
         squares = np.einsum("bsp,bsp->bp", *[whitened.reshape(blocks, count, -1)] * 2)
         depths.append(squares[:, ::2] + squares[:, 1::2])
-    depth = np.hstack(depths)
-    x, y = (geometry.grid / geometry.grid_step).T.astype("f4")
+    depth, grid = np.hstack(depths), np.vstack(points)
+    x, y = (grid / geometry.grid_step).T.astype("f4")
     # A peak is far narrower than the grid, so the best few are climbed before they are compared.
     best = []
     for _ in range(_PEAKS_REFINED):
         best.append(depth.argmin(axis=1))
         depth[np.abs(x - x[best[-1], None]) + np.abs(y - y[best[-1], None]) < 3.5] = np.inf
-    starts, rows = geometry.grid[np.transpose(best)], np.arange(blocks)
+    starts, rows = grid[np.transpose(best)], np.arange(blocks)
     own = whitening[rows[:, None], _sector(starts) % sectors]
     k, depth = _descend(geometry, own.conj().mT @ own, starts)
     return k[rows, depth.argmin(axis=1)]
