@@ -9,21 +9,25 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from markupsafe import Markup
-from matplotlib.collections import PolyCollection
-from matplotlib.colors import LogNorm
-from matplotlib.ticker import LogLocator, MaxNLocator
+from matplotlib.ticker import MaxNLocator
 
 from jaxsoil.documents import REPORT, Row
+from jaxsoil.report.columns import (
+    COLOURS,
+    MOST_SHAPES,
+    Column,
+    down_to,
+    draw_vs,
+    edges,
+    mark_left_out,
+)
 from jaxsoil.report.page import CAUTION, FIT, inline_svg, new_figure, render_template, style
 from jaxsoil.report.site_tables import scaled
 from jaxsoil.report.units import SI, Units, units_for
 
-COLOURS = "viridis"
 METRES_PER_DEGREE = 111_195.0
 # Sites lie along a line if their spread across it is below this share of that along it.
 LINE_WIDTH = 0.15
-# Beyond this many shapes a figure holds a picture of them, which keeps the page small.
-_MOST_SHAPES = 1500
 
 # A longer table would make the page slow; summary.csv has every site.
 MOST_ROWS = 1000
@@ -110,7 +114,7 @@ def vs30_map(where: Places, units: Units = SI) -> Markup | None:
     figure = new_figure(height=float(np.clip(1.2 + 7 * spans[1] / max(spans[0], 1e-9), 2.6, 6.5)))
     figure.set_dpi(150)
     axes = figure.subplots()
-    marks: Any = {"s": np.clip(4000 / usable.size, 3, 70), "rasterized": usable.size > _MOST_SHAPES}
+    marks: Any = {"s": np.clip(4000 / usable.size, 3, 70), "rasterized": usable.size > MOST_SHAPES}
     vs30 = units.scale * np.array([row.vs30_m_s for row in where.rows if row.usable], float)
     dots = axes.scatter(*where.given[usable].T, c=vs30, cmap=COLOURS, linewidths=0, **marks)
     if not usable.all():
@@ -145,42 +149,20 @@ def section(where: Places, units: Units = SI) -> Markup | None:
     fitted = [row for row in where.rows if row.ground is not None]
     if along is None or not fitted:
         return None
-    along = units.scale * along
     has_elevation = all(row.elevation_m is not None for row in fitted)
-    boxes, speeds = [], []
-    for row, left, right in zip(where.rows, *_edges(along), strict=True):
-        if row.ground is None:
-            continue
-        thickness, vs = row.ground
-        tops = np.cumsum([0, *thickness])
-        reach = row.depth_of_investigation_m or 1.2 * tops[-1]
-        depths = np.append(tops[tops < reach], reach)
-        levels = units.scale * (row.elevation_m - depths if has_elevation else depths)
-        for top, bottom, speed in zip(levels, levels[1:], vs, strict=False):
-            if speed > 0:  # water is left blank
-                boxes.append([(left, top), (right, top), (right, bottom), (left, bottom)])
-                speeds.append(units.scale * speed)
+    columns = []
+    for row, left, right in zip(where.rows, *edges(along), strict=True):
+        if row.ground is not None:
+            thickness, vs = row.ground
+            reach = row.depth_of_investigation_m or 1.2 * sum(thickness)
+            surface = row.elevation_m if has_elevation else None
+            columns.append(Column(left, right, surface, down_to(thickness, reach), vs))
     figure = new_figure(height=4)
     figure.set_dpi(150)
     axes = figure.subplots()
-    layers = PolyCollection(boxes, array=speeds, cmap=COLOURS, edgecolors="face", linewidths=0.2)
-    layers.set_norm(LogNorm(0.999 * min(speeds), 1.001 * max(speeds)))
-    layers.set_rasterized(len(boxes) > _MOST_SHAPES)
-    axes.add_collection(layers)
-    lost = along[[not row.usable for row in where.rows]]
-    on_top: Any = {"transform": axes.get_xaxis_transform(), "clip_on": False}
-    axes.plot(lost, np.full(lost.size, 1.02), "x", color=CAUTION, markersize=4, **on_top)
-    axes.margins(0.01)
-    axes.autoscale_view()
-    axes.yaxis.set_inverted(not has_elevation)
-    level = "Elevation" if has_elevation else "Depth"
-    axes.set(xlabel=f"Distance ({units.length})", ylabel=f"{level} ({units.length})")
-    scale = figure.colorbar(layers, label=f"Vs ({units.velocity})", format="{x:g}")
-    marks = (
-        LogLocator(subs=(1, 1.5, 2, 3, 5, 7)) if max(speeds) > 3 * min(speeds) else MaxNLocator(6)
-    )
-    scale.locator = marks
-    scale.minorticks_off()
+    draw_vs(axes, columns, units)
+    mark_left_out(axes, units.scale * along[[not row.usable for row in where.rows]])
+    axes.set_xlabel(f"Distance ({units.length})")
     return inline_svg(figure)
 
 
@@ -197,12 +179,3 @@ def histograms(rows: Sequence[Row], units: Units = SI) -> Markup:
         axes.set(xlabel=label, ylabel="Sites")
         axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))
     return inline_svg(figure)
-
-
-def _edges(along: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Columns meet halfway between neighbours, but leave a long gap empty."""
-    spots, index = np.unique(along, return_inverse=True)
-    gaps = np.diff(spots)
-    usual = np.median(gaps)
-    halves = np.concatenate([[usual], np.where(gaps > 2.5 * usual, usual, gaps), [usual]]) / 2
-    return (spots - halves[:-1])[index], (spots + halves[1:])[index]

@@ -1,15 +1,15 @@
 """A survey's report: the cross-section, the sites' table and the fitted spectra."""
 
-import itertools
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from jaxsoil.io.escaping import plot_label
+from jaxsoil.report.columns import Column, draw_columns
 from jaxsoil.report.page import (
     BAND,
     FIT,
@@ -117,16 +117,18 @@ def _columns(figure: Figure, axes: Axes, sites: list[Any]) -> None:
     """Each site's layers, coloured by Vs."""
     along = np.unique([site["distance"] for site in sites])
     half = min(0.3 * np.median(np.diff(along)), 0.02 * np.ptp(along)) if len(along) > 1 else 1
-    boxes, speeds = [], []
-    for site in sites:
-        left, right = site["distance"] - half, site["distance"] + half
-        tops = site["elevation"] - np.cumsum([0, *site["profile"]["thickness"]])
-        for top, bottom in itertools.pairwise(tops):
-            boxes.append([(left, top), (right, top), (right, bottom), (left, bottom)])
-        speeds += site["profile"]["vs"][:-1]
-    layers = PolyCollection(boxes, array=np.array(speeds), cmap="YlOrBr", ec="white", lw=0.4)
+    columns = [
+        Column(
+            site["distance"] - half,
+            site["distance"] + half,
+            site["elevation"],
+            np.cumsum([0, *site["profile"]["thickness"]]),
+            site["profile"]["vs"],
+        )
+        for site in sites
+    ]
+    layers, speeds = draw_columns(axes, columns, cmap="YlOrBr", ec="white", lw=0.4)
     layers.set_clim(0.4 * min(speeds), 1.25 * max(speeds))
-    axes.add_collection(layers)
     bar = figure.colorbar(layers, ax=axes, label="Vs (m/s)", pad=0.015, aspect=25)
     bar.ax.set_ylim(0.95 * min(speeds), 1.02 * max(speeds))
 
