@@ -19,7 +19,10 @@ SHAKER_FREQUENCIES = 50_000
 SHAKER_OFFSETS = 100_000
 SHAKER_NODES = 2**17
 SHAKER_WEIGHTS = 100_000_000
+
 WAVEFIELD_WEIGHTS = 100_000_000
+# Of the gathers that are fitted together, after stacking.
+WAVEFIELD_TRACES = 5000
 
 DATA = 10_000
 # A search's starts, a population, an ensemble's members, a sampler's chains.

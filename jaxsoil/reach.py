@@ -11,6 +11,9 @@ from jaxsoil.data import Data
 from jaxsoil.fields import water_thickness
 from jaxsoil.profile import Profile
 
+# A surface wave feels mostly the ground at its wavelength over this.
+WAVELENGTH_OVER_DEPTH = 2.5
+
 
 def depth_of_investigation(data: Sequence[Data], profile: Any) -> Any:
     """The depth in m below which none of the data says anything; 0 if no observable can tell."""

@@ -17,7 +17,7 @@ from jaxsoil.io.paths import PathLike, PathSet, first_among, identity, is_clutte
 from jaxsoil.io.text import located, read_text, source_name, walk
 from jaxsoil.io.validation import read_toml
 from jaxsoil.io.writing import SPARE
-from jaxsoil.methods.registry import PATH_KEYS
+from jaxsoil.methods.registry import PATH_KEYS, is_recognised
 from jaxsoil.site.settings import is_site_file
 
 # A file with one of these suffixes is a site, and fails as one if it is damaged.
@@ -153,7 +153,8 @@ def _why_not_a_site(path: Path, was_named: bool, files: dict[str, Path]) -> str 
 
 def _may_be_a_site(path: Path) -> bool:
     try:
-        return is_site_file(path) or bool(_TWO_NUMBERS.search(read_text(path), 0, 20_000))
+        is_known = is_recognised(os.fspath(path)) or is_site_file(path)
+        return is_known or bool(_TWO_NUMBERS.search(read_text(path), 0, 20_000))
     except InputError:
         return not os.access(path, os.R_OK)
 

@@ -342,7 +342,8 @@ def _heed_file_name(path: PathLike, picks: Picks, asked: dict[str, Any]) -> None
 
 def _gather_error(source: str) -> InputError:
     return InputError(
-        f"{source} is a shot gather, which is not supported; pick a dispersion curve from it first"
+        f"{source} is a shot gather, not a curve: pick one from it with `jaxsoil pick`, or fit the "
+        "gather itself with `jaxsoil invert`"
     )
 
 

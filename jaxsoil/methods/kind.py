@@ -127,7 +127,7 @@ class Kind:
         return None
 
     def layerings(self) -> Sequence[int]:
-        """The numbers of materials that its own `search` chooses among; none if it has no search."""
+        """The numbers of materials that its own `search` chooses among, if it has one."""
         return ()
 
     def start_beside(

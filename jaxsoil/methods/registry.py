@@ -87,10 +87,11 @@ def is_recognised(path: str) -> bool:
 
 
 def _kind_of_files(entry: Any) -> Kind | None:
-    """The kind that knows the entry's files for its own, and has all its keys."""
+    """The kind that knows the entry's files for its own. A folder may hold anything else too."""
     for kind in KINDS.values():
         suits = entry.given().keys() <= {*Entry.model_fields, *kind.Keys.model_fields}
-        if suits and entry.file and any(map(kind.recognises, as_list(entry.file))):
+        paths = [path for path in as_list(entry.file or []) if suits or not os.path.isdir(path)]
+        if any(map(kind.recognises, paths)):
             return kind
     return None
 

@@ -175,7 +175,7 @@ def _fit_figure(pens: Sequence[_Pen], units: Units) -> Markup | None:
         for curve in pen.ground.document["data"] if pen.ground.document else ():
             kind = kind_named(curve["kind"])
             # A kind that draws itself holds no curve that another could be laid over.
-            if kind.draw is None:
+            if kind.draw is None and not curve.get("image"):
                 panel = kind.appearance(curve["settings"]).panel
                 panels.setdefault((kind.name, panel), []).append((pen, curve))
     if not panels:

@@ -26,6 +26,7 @@ from jaxsoil.report.page import (
     render_template,
     style,
 )
+from jaxsoil.report.site_images import draw_images
 from jaxsoil.report.units import SI, Units, units_for
 
 VS30_DEPTH = 30.0
@@ -173,20 +174,29 @@ def _staircase(profile: Document, bottom: float) -> tuple[np.ndarray, np.ndarray
 
 
 def fit_figure(document: Document, units: Units = SI) -> Markup:
-    """A panel for each curve, except that the modes of one wave share theirs."""
+    """A panel for each curve, except that the modes of one wave share theirs.
+
+    Images have a row each, above the curves.
+    """
+    images = [curve for curve in document["data"] if curve.get("image")]
     panels: dict[Any, list[Document]] = {}
     for number, curve in enumerate(document["data"]):
         panel = _appearance(curve).panel
-        panels.setdefault(number if panel is None else (curve["kind"], panel), []).append(curve)
-    columns = min(2, len(panels))
-    rows = -(-len(panels) // columns)
-    height = 3.9 if len(panels) == 1 else 3.4 * rows
+        key = number if panel is None else (curve["kind"], panel)
+        if not curve.get("image"):
+            panels.setdefault(key, []).append(curve)
+    columns = 2 if len(panels) > 1 else 1
+    rows = len(images) - (-len(panels) // columns)
+    height = 3.9 if len(images) + len(panels) == 1 else 3.4 * rows
     figure = new_figure(9, height, layout=None)
     margins = {"top": 1 - 0.3 / height, "bottom": 0.5 / height, "hspace": 0.36, "wspace": 0.22}
     grid = figure.add_gridspec(rows, columns, left=0.075, right=0.98, **margins)
     own = functools.partial(draw_panel, document=document, units=units)
-    for place, curves in enumerate(panels.values()):
-        cells = grid[place:] if place == len(panels) - 1 else grid[place]
+    for row, curve in enumerate(images):
+        draw_images(figure, grid[row, :], curve, units)
+    for number, curves in enumerate(panels.values()):
+        place = len(images) * columns + number
+        cells = grid[place:] if number == len(panels) - 1 else grid[place]
         draw = kind_named(curves[0]["kind"]).draw or own
         draw(figure.add_subplot(cells), curves)
     return inline_svg(figure)

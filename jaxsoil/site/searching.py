@@ -34,30 +34,26 @@ class Search(NamedTuple):
 
 
 def searches(site: Site) -> list[Search]:
-    term = (
-        searching_term(site.terms) if site.readings[0].source or site.origin != "derived" else None
-    )
-    if term is None:
+    """The fits to make. Any kind's own search runs here."""
+    term, is_derived = searching_term(site.terms), site.origin == "derived"
+    # Problems that a caller put in have no layering.
+    counts = [reading.layering for reading in site.readings for _ in reading.problems]
+    if term is None or (is_derived and not all(counts)):
         return [
             Search(n, shapes.common_problem(one) if is_common(site, one) else one, site.solver)
             for n, one in enumerate(site.problems)
         ]
-    kind, is_derived = KINDS[term.kind], site.origin == "derived"
-    counts = [reading.layering for reading in site.readings for _ in reading.problems]
-    asked = set(counts) if is_derived and all(counts) else kind.layerings()
-    ground = kind.search(term, sorted(asked), site.seed)
+    kind = KINDS[term.kind]
+    ground = kind.search(term, sorted({*counts}) if is_derived else kind.layerings(), site.seed)
     count = min(counts, key=lambda own: abs(own - ground.materials))
     solver = site.solver or (POLISH if is_derived and len(site.terms) == 1 else None)
-    found = [
-        Search(n, problem, solver, _vector_for(problem.parameters, ground, is_derived))
-        for n, problem in enumerate(site.problems)
-        if counts[n] == count
-    ]
-    return (
-        found
-        if is_derived
-        else found + [one._replace(start=one.problem.parameters.start) for one in found]
-    )
+    made = []
+    for position in np.flatnonzero(np.equal(counts, count)).tolist():
+        problem = shapes.awaited(site.problems[position])
+        found = _vector_for(problem.parameters, ground, is_derived)
+        starts = [found] if is_derived else [found, np.asarray(problem.parameters.start)]
+        made += [Search(position, problem, solver, start) for start in starts]
+    return made
 
 
 def own_results(site: Site, made: Sequence[Search], fits: Sequence[Result]) -> list[Result | None]:

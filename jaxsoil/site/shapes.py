@@ -46,11 +46,14 @@ def common_problem(problem: Problem) -> Problem:
     for term in problem.data:
         points = term.frequency.size
         data.append(padded_to(term, next((n for n in LENGTHS if n >= points), bucket(points))))
-    common = object.__new__(AwaitedProblem)
-    vars(common).update(
-        vars(problem), parameters=_common_parameters(problem.parameters), data=tuple(data)
-    )
-    return common
+    return awaited(problem, parameters=_common_parameters(problem.parameters), data=tuple(data))
+
+
+def awaited(problem: Problem, **changes: Any) -> Problem:
+    """The problem with these fields changed, to be compiled quickly."""
+    quick = object.__new__(AwaitedProblem)
+    vars(quick).update(vars(problem), **changes)
+    return quick
 
 
 def _common_parameters(parameters: Any) -> Parameters:

@@ -90,6 +90,6 @@ def test_hv_peak(field_data):
         "formats/dinver/from_ln3_3.4.2_dinver.param",
     ],
 )
-def test_gathers_and_parameter_files_are_not_supported(field_data, name):
-    with pytest.raises(InputError, match="not supported"):
+def test_gathers_and_parameter_files_are_no_curves(field_data, name):
+    with pytest.raises(InputError, match="not supported" if "param" in name else "jaxsoil pick"):
         read_curves(field_data / name)

@@ -26,9 +26,8 @@ from jaxsoil.parameters.layered import Parameters
 from jaxsoil.plausible import told_by_layer, warn_caller
 from jaxsoil.problem import Problem
 from jaxsoil.profile import Profile
+from jaxsoil.reach import WAVELENGTH_OVER_DEPTH
 
-# A wave feels mostly the ground at its wavelength over this.
-WAVELENGTH_OVER_DEPTH = 2.5
 # In m, so that thin layers fill the top 30 m however they move.
 LEAST_DEPTH = 50.0
 

@@ -9,6 +9,7 @@ import jaxsoil
 from jaxsoil.errors import InputError, Notice
 from jaxsoil.io.provenance import Provenance
 from jaxsoil.io.validation import joined
+from jaxsoil.limits import WAVEFIELD_TRACES, require_size
 from jaxsoil.methods.kind import Kind, Settings, Start, Term
 from jaxsoil.methods.values import as_list
 from jaxsoil.methods.wavefield.keys import GatherKeys, gathers_of
@@ -48,6 +49,8 @@ class WavefieldKind(Kind):
             raise InputError(f"{refused[0]} has no meaning for gathers, whose noise is inferred")
         paths = as_list(entry.file)
         gathers = gathers_of(paths, entry)
+        traces, advice = sum(len(one.traces) for one in gathers), ": fit fewer source positions"
+        require_size("the number of traces to fit", traces, WAVEFIELD_TRACES, advice)
         files = dict.fromkeys(file for gather in gathers for file in gather.files)
         for file in [*files, *filter(None, [entry.geometry])]:
             provenance.add_input(file)
@@ -113,11 +116,6 @@ class WavefieldKind(Kind):
 
     def warnings(self, curve: Mapping[str, Any], recordable: np.ndarray) -> Iterable[Notice]:
         return _of_fit(curve) if np.isfinite(curve["explained"]) else ()
-
-    def draw(self, axes: Any, curves: list[dict[str, Any]]) -> None:
-        from jaxsoil.methods.wavefield.drawing import draw_images
-
-        draw_images(axes, curves[0])
 
 
 def _images(term: Term, predicted: np.ndarray) -> dict[str, Any]:

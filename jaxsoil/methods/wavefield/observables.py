@@ -147,7 +147,7 @@ class Wavefield(Observable):
         return np.inf if self.vs_max is None else self.vs_max
 
     def reach(self, observed: Any, profile: Profile) -> Any:
-        """Half the longest wavelength, but no wave longer than the greatest offset is resolved."""
+        # Half the longest wavelength, but no wave longer than the greatest offset is resolved.
         xp = observed.__array_namespace__()
         rows = xp.nanmax(xp.abs(observed).reshape(len(observed), -1), axis=1)
         half_wave = quarter_wave_depth(self.frequency / 1.8, rows, profile)

@@ -7,7 +7,7 @@ trapezoidal rule with a step dk adds to w(r) the field of a second load 2 pi / d
 distance must exceed the greatest offset by several times U / decay. A wave of wavenumber k has
 U of about omega / k at most, and so the step may grow with k. The nodes are even in
 
-    s(k) = (BEYOND r_max k + FOLDS (omega / decay) asinh(k vs_max / omega)) / (2 pi)
+    s(k) = (BEYOND r_max k + FOLDS (omega / decay) asinh(2 k vs_max / omega)) / (2 pi)
 
 Past the slowest pole F is smooth, and matters only right at the load. There the integral fades out
 as erfc((k - k0) / b) / 2, which no receiver feels if b r_min is 5.
@@ -22,7 +22,7 @@ import numpy as np
 from jaxsoil.limits import WAVEFIELD_WEIGHTS, require_size
 
 # Nodes of one frequency that are summed together, and blocks of them that fit in a CPU's cache.
-BLOCK, CHUNK = 32, 32
+BLOCK, CHUNK = 64, 16
 BEYOND, FOLDS = 1.3, 5.5
 # No Rayleigh wave is slower than this share of the least Vs.
 SLOWEST_POLE = 0.85
@@ -55,7 +55,8 @@ def build_rule(
     middle = omega / (SLOWEST_POLE * vs_min) + FADE_SPAN * width
     end = middle + FADE_SPAN * width
     linear, bent = BEYOND * max(offsets) / (2 * np.pi), FOLDS * omega / decay / (2 * np.pi)
-    length = linear * end + bent * np.arcsinh(end * vs_max / omega)
+    knee = omega / (2 * vs_max)
+    length = linear * end + bent * np.arcsinh(end / knee)
     advice = ": use fewer or lower frequencies, a greater decay, or no receiver so near the source"
     size = (length.sum() + BLOCK * omega.size) * len(offsets)
     require_size("a wavefield's nodes x offsets", size, WAVEFIELD_WEIGHTS, advice)
@@ -64,8 +65,8 @@ def build_rule(
     row = np.repeat(np.arange(omega.size), counts)
     number = (np.arange(row.size) - (np.cumsum(counts) - counts)[row])[:, None] * BLOCK
     number = number + np.arange(BLOCK)
-    step, knee = (length / (counts * BLOCK))[row, None], (omega / vs_max)[row, None]
-    k, slope = _inverse(number * step, linear, bent[row, None], knee)
+    step = (length / (counts * BLOCK))[row, None]
+    k, slope = _inverse(number * step, linear, bent[row, None], knee[row, None])
     dk = step / slope
     # At k = 0 the integrand has a corner, and this weight is Euler and Maclaurin's term for it.
     weights = np.where(number == 0, dk**2 / 12, k * dk) / (2 * np.pi)

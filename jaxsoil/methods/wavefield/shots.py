@@ -1,4 +1,4 @@
-"""From a site's gathers to the spectra that are fitted. The picks only set the band and the start."""
+"""From a site's gathers to the spectra that are fitted. Picks only set the band and the start."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -79,7 +79,7 @@ def shots_of(
 
 
 def explained(data: Data, predicted: np.ndarray) -> np.ndarray:
-    """The share of the power [frequency, shot] that a prediction explains: `UnknownSource`'s 1 - u."""
+    """The share of the power [frequency, shot] that is explained: `UnknownSource`'s 1 - u."""
     measured, model = (
         np.where(data.mask, one / data.sigma, 0) for one in (data.observed, predicted)
     )

@@ -9,13 +9,12 @@ from jaxtyping import Array
 
 from jaxsoil.data import Data
 from jaxsoil.fields import poisson_from
-from jaxsoil.methods.dispersion.start import WAVELENGTH_OVER_DEPTH
 from jaxsoil.methods.kind import Start
 from jaxsoil.methods.wavefield.shots import Shots
 from jaxsoil.parameters.bounds import SATURATED_VP, Free
 from jaxsoil.penalties import Smoothness
 from jaxsoil.profile import Profile
-from jaxsoil.reach import depth_of_investigation
+from jaxsoil.reach import WAVELENGTH_OVER_DEPTH, depth_of_investigation
 
 # Each is a start, the bounds, and the prior's deviation (of ln Q).
 POISSON = (0.4, 0.1, 0.497, 0.2)

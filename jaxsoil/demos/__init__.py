@@ -1,0 +1,1 @@
+"""The examples whose inputs are computed, since they are too large to ship."""
