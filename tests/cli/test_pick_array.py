@@ -70,11 +70,6 @@ def test_a_folder_of_curves_is_merged_without_its_own_earlier_result():
     assert Path("picks/mean.csv").read_text() == first
 
 
-def fitted_vs30(curve):
-    assert main(["invert", str(curve), "-o", "out"]) == 0
-    return json.loads(Path("out/result.json").read_text())["vs30"]["value"]
-
-
 @pytest.mark.slow
 def test_the_example_gives_both_waves_of_its_ground():
     assert pick(write_example("."), "--coordinates", "xy.csv") == 0
@@ -137,11 +132,13 @@ def test_wghs_noise_alone_and_with_the_shots(wghs, field_data):
 
     assert pick(*sorted(field_data.glob("dispersion/wghs/*.dat")), "-o", "shots.csv") == 0
     write_curve("shots.csv", read_curves("shots.csv", mode=0))
-    assert pick("noise.csv", "shots.csv", "--wave", "rayleigh", "-o", "both.csv") == 0
-    vs30 = fitted_vs30("both.csv")
-    expected = fitted_vs30(field_data / "dispersion/wghs/nz_wghs_rayleigh_0.txt")
-    print(f"Vs30 of noise and shots: {vs30:.0f} m/s, against {expected:.0f} of the published curve")
-    assert vs30 == pytest.approx(expected, rel=0.02)
+    assert pick("noise.csv", "shots.csv", "-o", "both.csv") == 0
+    assert [curve.wave for curve in read_curves("both.csv")] == ["rayleigh", "love"]
+    assert main(["invert", "both.csv", "-o", "out", "--no-uncertainty"]) == 0
+    result = json.loads(Path("out/result.json").read_text())
+    # The published curve's own 90% interval, since a best fit's Vs30 moves with its free Vp.
+    assert 229 < result["vs30"]["value"] < 269
+    assert result["misfit"] < 1
 
 
 @pytest.mark.slow

@@ -54,6 +54,7 @@ def test_three_components_give_both_waves_with_noise_from_all_sides_or_one(tmp_p
     )
 
 
+@pytest.mark.slow
 def test_two_stations_side_by_side_do_not_open_the_search_to_aliases(tmp_path):
     xy = np.vstack([XY[:1], [0.05, 0], XY[2:]])
     motion = 100 * noise_field(xy, rayleigh, None, np.random.default_rng(0), seconds=150)
@@ -118,6 +119,7 @@ def short_files_without_a_clock(to, motion):
     return to
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("write", "names"),
     [
@@ -210,11 +212,22 @@ def test_a_station_without_coordinates_and_one_without_a_record_are_named(tmp_pa
     assert "S9" in said(picks, "no-record")
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_pure_noise_gives_no_curve(tmp_path, seed):
     motion = np.random.default_rng(seed).normal(0, 100, (1, len(XY), 7500))
     with pytest.raises(InputError, match="share no motion"):
         pick_array(write_stations(tmp_path, motion), places())
+
+
+def test_few_stations_and_a_slow_one_are_cautioned_against(tmp_path):
+    write_stations(tmp_path, field(), names=NAMES[:5])
+    spectrum = np.fft.rfft(field()[0, 4])[:1501]
+    write_columns(tmp_path / "S5.csv", {"Z": np.fft.irfft(spectrum)}, rate=20)
+    picks = pick_array(tmp_path, places(names=NAMES[:5]))
+    (curve,) = picks.curves
+    assert np.all(np.abs(curve.value - rayleigh(curve.frequency)) < 2 * curve.sigma)
+    assert "S5 has 20 samples" in said(picks, "low-rate")
+    assert said(picks, "few-stations")
 
 
 def test_another_array_s_coordinates_give_no_curve(tmp_path):

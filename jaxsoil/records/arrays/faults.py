@@ -141,7 +141,7 @@ def _wavenumbers(coherency: np.ndarray, xy: np.ndarray) -> np.ndarray:
     tried = [esac(geometry, coherency)]
     if not geometry.is_line:
         # No station is predicted from a wave shorter than twice the usual gap.
-        greatest = np.pi / np.median(np.sort(cdist(xy, xy))[:, 1])
+        greatest = np.pi / float(np.median(np.sort(cdist(xy, xy))[:, 1]))
         tried.append(np.hypot(*capon(geometry, coherency[:, None], greatest).T))
     scores = [np.median(np.real(_kriged(k, coherency, xy)[0]), axis=1) for k in tried]
     return np.where(scores[-1] > scores[0] + 0.02, tried[-1], tried[0])

@@ -216,18 +216,7 @@ def pick_one(array: Array, name: str, wave: str | None, notices: list[Notice]) -
     rayleigh = source("rayleigh", ridges.rayleigh_picks(spectra, geometry), geometry, spectra.names)
     if rayleigh.curve is None:
         raise InputError(_why_no_curve(rayleigh.picks, geometry))
-    notices += _cut_short(array, rayleigh.curve)
-    if len(xy) == FEWEST_STATIONS:
-        message = (
-            "four stations cannot always show a wrong clock or place, so check those yourself."
-        )
-        notices.append(Notice("few-stations", message))
-    if geometry.is_line:
-        message = (
-            "the stations lie on a line, which cannot see from where the noise comes. Its picks "
-            f"have a sigma of {ridges.LINE_SIGMA:.0%}, and are too fast if it came from the side."
-        )
-        notices.append(Notice("line-array", message))
+    notices += _cautions(array, geometry, rayleigh.curve)
     if wave == "rayleigh" or geometry.is_line or not {EAST, NORTH} <= spectra.motion.keys():
         return [rayleigh]
     try:
@@ -243,13 +232,32 @@ def pick_one(array: Array, name: str, wave: str | None, notices: list[Notice]) -
     return [rayleigh, love]
 
 
-def _cut_short(array: Array, curve: Curve) -> Iterable[Notice]:
+def _cautions(array: Array, geometry: Geometry, curve: Curve) -> Iterable[Notice]:
     slowest = min(array.recordings[0].stations, key=lambda station: station.vertical.rate)
-    if curve.frequency[-1] > 0.85 * USABLE_SHARE_OF_RATE * (rate := slowest.vertical.rate):
-        message = (
-            f"the curve ends at {curve.frequency[-1]:.3g} Hz because {listing([slowest.name])}"
+    rate, top = slowest.vertical.rate, curve.frequency[-1]
+    wavelength, (shortest, longest) = curve.value / curve.frequency, geometry.wavelengths
+    if top > 0.85 * USABLE_SHARE_OF_RATE * rate:
+        name = listing([slowest.name])
+        message = f"the curve ends at {top:.3g} Hz because {name} has {rate:g} samples a second."
+        yield Notice("low-rate", message)
+    elif np.ptp(np.log(wavelength)) < 0.5 * np.log(longest / shortest):
+        yield Notice(
+            "short-curve",
+            f"the picks span wavelengths of only {wavelength.min():.3g}-{wavelength.max():.3g} m, "
+            f"of the {shortest:.3g}-{longest:.3g} m that the array resolves. The noise may be "
+            "weak, or a clock or a coordinate wrong.",
         )
-        yield Notice("low-rate", f"{message} has only {rate:g} samples a second.")
+    if (count := len(geometry.xy)) <= FEWEST_STATIONS + 1:
+        message = (
+            f"{count} stations cannot always show a wrong clock or place; check those yourself."
+        )
+        yield Notice("few-stations", message)
+    if geometry.is_line:
+        yield Notice(
+            "line-array",
+            "the stations lie on a line, which cannot see from where the noise comes. Its picks "
+            f"have a sigma of {ridges.LINE_SIGMA:.0%}, and are too fast if it came from the side.",
+        )
 
 
 def _refuse_one_place(names: list[str], geometry: Geometry) -> None:
