@@ -131,12 +131,13 @@ def _section(document: Document, units: Units) -> Figure:
     has_elevation = all(site["elevation"] is not None for site in sites)
     columns = [
         Column(
-            *sides,
+            start,
+            end,
             site["elevation"] if has_elevation else None,
             down_to(site["profile"]["thickness"], site["depth_of_investigation"]),
             site["profile"]["vs"],
         )
-        for site, *sides in zip(sites, left, right, strict=True)
+        for site, start, end in zip(sites, left, right, strict=True)
     ]
     _vs30(top, sites, units)
     draw_vs(middle, columns, units)

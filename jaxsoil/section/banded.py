@@ -12,7 +12,7 @@ One pass along the line eliminates, and one pass back gives x and the band of th
     S[i, i+1] = W[i] C[i] S[i+1, i+1]               S[i, i] = W[i] + S[i, i+1] C[i] W[i]
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -61,7 +61,7 @@ def solve(blocks: np.ndarray, ties: np.ndarray, right: np.ndarray) -> Solved:
 
 
 @tuned_jit
-def _both_passes(blocks: Array, ties: Array, right: Array) -> tuple[Array, ...]:
+def _both_passes(blocks: Any, ties: Any, right: Any) -> tuple[Array, ...]:
     identity = jnp.eye(right.shape[1])
 
     def eliminate(carried: tuple[Array, Array], site: tuple[Array, ...]) -> tuple:

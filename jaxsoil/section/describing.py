@@ -23,8 +23,9 @@ from jaxsoil.uncertainty.codes import CODES
 
 # The table's depths are the least of these apart, in m, that gives no more than so many.
 DEPTH_STEPS, MOST_DEPTHS = np.outer(10.0 ** np.arange(-2, 5), [1, 2, 5]).ravel(), 160
-# A gap that counts as so many times its length is a step, if the travel time changes by this share.
-STEP_STRETCH, STEP_CHANGE = 20.0, 0.05
+# A gap that counts as so many times its length is a step, if the travel time changes across it by
+# this share, and by so many times what is usual on the line.
+STEP_STRETCH, STEP_CHANGE, STEP_OVER_USUAL = 3.0, 0.08, 4.0
 # A site stands apart if its travel time differs from both neighbours' by this much, the same way.
 APART = 0.2
 # Tied to its neighbours, a site may fit so many times worse than alone, or this in sigmas.
@@ -243,7 +244,8 @@ def _assumed_in_reading(line: Line) -> list[str]:
 def _constraint(solution: Solution, changes: np.ndarray) -> Document:
     stations, fit = solution.line.stations, solution.answer
     length = np.linalg.norm(np.diff([one.place for one in stations], axis=0), axis=1).sum()
-    is_step = (fit.chain.stretches > np.log(STEP_STRETCH)) & (np.abs(changes) > STEP_CHANGE)
+    least = max(STEP_CHANGE, STEP_OVER_USUAL * float(np.median(np.abs(changes))))
+    is_step = (fit.chain.stretches > np.log(STEP_STRETCH)) & (np.abs(changes) > least)
     likeliest: dict[int, float] = {}
     for one in solution.fits:
         layers = one.sites.problems[0].parameters.layout.start["thickness"].size

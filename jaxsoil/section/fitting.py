@@ -88,7 +88,7 @@ def typical(fits: Sequence[Fit], depth: float) -> Fit:
     shares, depths = _shares(fits), np.linspace(0, depth, 100)
     logs = np.log1p([vs_at(fit.found, depths) for fit in fits])
     distances = np.mean((logs - np.tensordot(shares, logs, 1)) ** 2, axis=(1, 2))
-    return fits[np.argmin(np.where(shares >= RIVAL * shares.max(), distances, np.inf))]
+    return fits[int(np.argmin(np.where(shares >= RIVAL * shares.max(), distances, np.inf)))]
 
 
 def _shares(fits: Sequence[Fit]) -> np.ndarray:

@@ -87,7 +87,7 @@ def _with_water_of(shared: Any, own: Any) -> Parameters:
     return with_fields(shared, layout=layout)
 
 
-def fields_of(parameters: Any, values: np.ndarray) -> Fields:
+def fields_of(parameters: Any, values: Any) -> Fields:
     """The layers as they are set, and the water table if that is an unknown."""
     fields = parameters.layout.fill(values, np)
     water = getattr(parameters.layout, "water", None)

@@ -97,7 +97,7 @@ def load_line(manifest: Path, request: Request) -> Line:
     stations, left_out = [], []
     for number, row in enumerate(rows):
         distance, place = placed.get(id(row), (None, None))
-        if row.usable and distance is not None:
+        if row.usable and distance is not None and place is not None:
             own = entries[number], sites[number], distance, place, row.elevation_m
             stations.append(Station(row.name, *own))
         else:

@@ -26,6 +26,8 @@ CHUNK = 16
 WAVES, CORNER = 14, 3
 # The longest few look like ground, and a fit would trade them for it. They only widen intervals.
 BROAD = 3
+# In sigmas, the least of such an error. No survey is without one, and no number of sites shows it.
+LEAST_COMMON = 0.4
 # The others level off at so many deviations, for the same reason.
 CAP = 2.0
 
@@ -64,13 +66,14 @@ class Sites:
         self._unknowns, self._scale = problems[0].parameters.size, np.array(scales, float)
         packed = (pack(*site) for site in enumerate(self.problems))
         self._chunks = [(stack.positions, _filled(stack)) for stack in grouped(packed, CHUNK)]
-        spread = 1 / np.hypot(1, np.arange(WAVES if shared else 0) / CORNER)
-        sizes = shared * spread / np.linalg.norm(spread)
+        spread = 1 / np.hypot(1, np.arange(WAVES) / CORNER)
+        sizes = max(shared, LEAST_COMMON) * spread / np.linalg.norm(spread)
+        sizes = sizes if shared else sizes[:BROAD]
         self.size = self._unknowns + sizes[BROAD:].size
         every = np.concatenate([np.ravel(t.frequency) for one in problems for t in one.data])
         band = np.log([every[every > 0].min(), 1.001 * every.max()])
         self._waves = [
-            sizes * _waves([self.problems[row] for row in rows], band, spread.size)
+            sizes * _waves([self.problems[row] for row in rows], band, sizes.size)
             for rows, _ in self._chunks
         ]
 
@@ -111,14 +114,14 @@ class Sites:
             parts.append((*_squared(residuals, slopes), *ground))
             memory.append(after)
         order = np.argsort(np.concatenate([rows for rows, _ in self._chunks]))
-        cost, gradient, hessian, *ground = (
+        cost, gradient, hessian, values, thickness, vs = (
             np.concatenate(column)[order] for column in zip(*parts, strict=True)
         )
-        return Linearised(scores, Quadratic(cost, gradient, hessian), *ground, memory)
+        return Linearised(scores, Quadratic(cost, gradient, hessian), values, thickness, vs, memory)
 
     def noise(self, random: np.random.Generator) -> list[np.ndarray]:
         """For `at`: an error of each residual of the data, and a broad one that all sites share."""
-        broad = random.standard_normal(BROAD)[: self._waves[0].shape[2]]
+        broad = random.standard_normal(BROAD)
         return [random.standard_normal(w.shape[:2]) + w[..., :BROAD] @ broad for w in self._waves]
 
 
@@ -185,12 +188,12 @@ def _squared(residuals: np.ndarray, slopes: np.ndarray) -> Quadratic:
 
 
 @functools.partial(tuned_jit, options=ONCE_OPTIONS)
-def _scores(parameters: Parametrisation, values: Array) -> Array:
+def _scores(parameters: Parametrisation, values: Any) -> Array:
     return jax.vmap(lambda one, own: one.prior_residuals(one.to_vector(own)))(parameters, values)
 
 
 @functools.partial(tuned_jit, options=QUICK_OPTIONS)
-def _linearise(problems: Problem, scores: Array, memory: PyTree, count: Array) -> tuple:
+def _linearise(problems: Problem, scores: Any, memory: PyTree, count: Any) -> tuple:
     """Of the first `count` sites: residuals, derivatives, values, thickness and Vs; and memory."""
 
     def of_site(row: Any) -> tuple:

@@ -9,6 +9,7 @@ import jax
 import numpy as np
 
 from jaxsoil.batch import steps
+from jaxsoil.batch.store import Outcome
 from jaxsoil.errors import InputError
 from jaxsoil.fields import COMPRESSION
 from jaxsoil.inversion import Result
@@ -78,6 +79,10 @@ def solve_line(line: Line, progress: Callable[[str], None] = lambda stage: None)
     alone, reasons = _each_alone(line, choices)
     line, kept = line.without(reasons), [n for n in range(len(line.stations)) if n not in reasons]
     choices = [[parameters[number] for number in kept] for parameters in choices]
+    if is_costly := any(term.data.hooks.costly for one in alone for term in one.site.terms):
+        # A search over layerings would take hours, so the sites' own fits decide.
+        usual = np.median([one.ground["vs"].size for one in alone])
+        choices = [min(choices, key=lambda own: abs(own[0].start_profile().materials - usual))]
     gaps = np.linalg.norm(np.diff([one.place for one in line.stations], axis=0), axis=1)
     alone = _as_neighbours_read(alone, choices[min(1, len(choices) - 1)], gaps)
 
@@ -96,7 +101,6 @@ def solve_line(line: Line, progress: Callable[[str], None] = lambda stage: None)
     members = []
     if line.search.uncertainty:
         progress("Estimating the uncertainty")
-        is_costly = any(term.data.hooks.costly for one in alone for term in one.site.terms)
         drawn = fitting.members(fits, COSTLY_MEMBERS if is_costly else MEMBERS, line.search.seed)
         members = [Grounds(member.thickness, member.vs) for member in drawn]
     curves, misfits = zip(*_predictions(alone, answer), strict=True)
@@ -116,7 +120,7 @@ def _each_alone(line: Line, choices: list[list[Parameters]]) -> tuple[list[Alone
     for number, stage in enumerate(
         steps.in_turn([steps.search, steps.appraise], line.request, tasks)
     ):
-        if not isinstance(stage, steps.Task) or stage.solution is None:
+        if isinstance(stage, Outcome):
             reasons[number] = stage.row.reason
             continue
         site, (choice, result, predictions, *_) = line.stations[number].site, stage.solution
@@ -172,8 +176,8 @@ def _sites(alone: Sequence[Alone], choice: Sequence[Parameters], shared: float =
         # Another reading of the picks may stack them otherwise than the one that was fitted.
         count = len(problem_of(reading).data)
         misfits = result.misfits if result.misfits.size == count else np.full(count, result.misfit)
-        problems.append(_with_shaped_errors(site, reading, misfits))
-    return Sites(problems, [max(one.result.misfit, 1) for one in alone], shared)
+        problems.append(_with_shaped_errors(site, reading, np.asarray(misfits)))
+    return Sites(problems, [max(float(one.result.misfit), 1) for one in alone], shared)
 
 
 def _as_neighbours_read(
