@@ -103,8 +103,15 @@ def pick_array(
 
     Examples
     --------
-    >>> picks = js.records.pick_array("records", "xy.csv")  # doctest: +SKIP
-    >>> js.io.write_curve("curve.csv", picks.curves)  # doctest: +SKIP
+    Noise that travels east at 200 m/s, which is 2 m in each sample:
+
+    >>> places = {"A": (0, 0), "B": (6, 3), "C": (16, -9), "D": (24, 14), "E": (4, 20)}
+    >>> noise = np.random.default_rng(0).normal(size=6000)
+    >>> columns = np.transpose([np.roll(noise, x // 2) for x, _ in places.values()])
+    >>> np.savetxt("noise.txt", columns, "%.3f", header="A B C D E", comments="")
+    >>> (curve,) = js.records.pick_array("noise.txt", places, rate=100).curves
+    >>> curve.wave, round(np.median(curve.value), -1).item()
+    ('rayleigh', 200.0)
     """
     notices: list[Notice] = []
     check_choices(band, wave)
