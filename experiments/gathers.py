@@ -1,12 +1,13 @@
 """How well does `jaxsoil invert` find the ground from shot gathers, with no settings?
 
-random: one noisy simulated shot on each of some new grounds, and whether the interval holds Vs10.
-known:  the finite-element gathers of Vantassel's models 1 and 2, with three seeds each.
-field:  the WGHS and Oysand gathers, with three seeds each, against their published curves.
+random:  one noisy simulated shot on each of some new grounds, and whether the interval holds Vs10.
+layouts: the same with 12 to 48 receivers 1 to 4 m apart, on softer and stiffer grounds.
+known:   the finite-element gathers of Vantassel's models 1 and 2, with three seeds each.
+field:   the WGHS and Oysand gathers, with three seeds each, against their published curves.
 
 The last two need the folder of those data, with known_models/, wghs/ and oysand/ in it.
 
-Usage: python experiments/gathers.py random [GROUNDS] | known FOLDER | field FOLDER
+Usage: python experiments/gathers.py random [GROUNDS] | layouts [GROUNDS] | known FOLDER | field FOLDER
 """
 
 import dataclasses
@@ -23,6 +24,14 @@ from jaxsoil.uncertainty.measures import mean_vs, times_to
 
 # The settings were chosen on grounds of other seeds.
 FIRST_SEED = 5000
+# Receivers, their spacing and the source's position in m, and a factor on the ground's velocities.
+LAYOUTS = (
+    (48, 1.0, -2.0, 1),
+    (12, 3.0, -6.0, 1),
+    (24, 4.0, 112.0, 2),
+    (24, 1.0, -4.0, 0.6),
+    (24, 2.0, 15.0, 1),
+)
 
 
 def random_ground(random: np.random.Generator) -> js.Profile:
@@ -64,13 +73,18 @@ def vs_at(ground: js.Profile, depths: np.ndarray) -> np.ndarray:
     return np.asarray(ground.vs)[np.searchsorted(np.cumsum(ground.thickness), depths)]
 
 
-def random_grounds(count: int) -> None:
+def random_grounds(count: int, is_usual: bool) -> None:
     rows, depths = [], np.arange(0.05, 15, 0.1)
     for seed in range(FIRST_SEED, FIRST_SEED + count):
         random = np.random.default_rng(seed)
         truth, noise = random_ground(random), random.choice([0.01, 0.03, 0.1])
-        gather = simulated_gather(truth, 2.0 * np.arange(24), -random.choice([5, 10]), noise, seed)
-        gains = np.exp(random.normal(0, 0.1, (24, 1)))
+        receivers, source = 2.0 * np.arange(24), -random.choice([5, 10])
+        if not is_usual:
+            channels, spacing, source, factor = LAYOUTS[seed % len(LAYOUTS)]
+            receivers = spacing * np.arange(channels)
+            truth = truth.replace(vs=factor * truth.vs, vp=factor * truth.vp)
+        gather = simulated_gather(truth, receivers, source, noise, seed)
+        gains = np.exp(random.normal(0, 0.1, (receivers.size, 1)))
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder, "shot.csv")
             js.records.write_gather(path, dataclasses.replace(gather, traces=gather.traces * gains))
@@ -116,9 +130,12 @@ def known(folder: Path) -> None:
         with tempfile.TemporaryDirectory() as scratch:
             ridges = js.records.pick_gathers(js.records.read_gathers([path])).curves
             js.io.write_curve(curve := Path(scratch, "curve.csv"), ridges)
-            found = profile(fitted(curve, profile={"layers": 3})[0]["best_fit"]["profile"])
-        vs = np.diff(edges) / np.diff(times_to(found, edges)) / truth.vs - 1
-        print(f"model {number}, its picks given four materials: worst Vs {np.abs(vs).max():.1%}")
+            result, _ = fitted(curve, profile={"layers": 3})
+        for name, stored in (("answer", result), ("best fit", result["best_fit"])):
+            vs = np.diff(edges) / np.diff(times_to(profile(stored["profile"]), edges)) / truth.vs
+            print(
+                f"model {number}, its picks in four materials, {name}: {np.abs(vs - 1).max():.1%}"
+            )
 
 
 def field(folder: Path) -> None:
@@ -153,7 +170,7 @@ def _summary(shares: np.ndarray) -> str:
 
 if __name__ == "__main__":
     task, *arguments = sys.argv[1:] or ["random"]
-    if task == "random":
-        random_grounds(int(arguments[0]) if arguments else 30)
+    if task in ("random", "layouts"):
+        random_grounds(int(arguments[0]) if arguments else 30, task == "random")
     else:
         {"known": known, "field": field}[task](Path(arguments[0]))

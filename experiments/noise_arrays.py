@@ -13,7 +13,7 @@ from collections import defaultdict
 import numpy as np
 
 import jaxsoil as js
-from jaxsoil.methods.dispersion.noise_example import fundamental
+from jaxsoil.demos.array import fundamental
 from jaxsoil.records.arrays.coordinates import layout_of
 from jaxsoil.records.arrays.matching import Array
 from jaxsoil.records.arrays.picking import pick_one

@@ -201,11 +201,18 @@ def _within_modes(
 
 
 def _rough_modes(fundamental: Curve, picks: Curve) -> np.ndarray:
-    """The half cycles of an S wave above where it turns, in ground read off mode 0."""
+    """The half cycles of an S wave above where it turns, in ground read off mode 0.
+
+    A pick that is faster than all that ground turns below it, where Vs is taken to grow as the cube
+    root of depth.
+    """
     wavelength = fundamental.value / fundamental.frequency
     # The work goes as these times the picks, and a few hundred are as good as more.
     order = np.argsort(wavelength)[:: -(-wavelength.size // _ROUGH_LAYERS)]
     thickness, vs = np.diff(wavelength[order], prepend=0) / 2.5, 1.08 * fundamental.value[order]
+    deeper = np.geomspace(1, 16, 25)
+    thickness = np.append(thickness, thickness.sum() * np.diff(deeper))
+    vs = np.append(vs, vs.max() * np.cbrt(deeper[1:]))
     vertical = np.sqrt(np.clip(vs**-2 - picks.value[:, None] ** -2, 0, None))
     return 2 * picks.frequency * (vertical @ thickness)
 

@@ -46,7 +46,7 @@ def searches(site: Site) -> list[Search]:
     kind = KINDS[term.kind]
     ground = kind.search(term, sorted({*counts}) if is_derived else kind.layerings(), site.seed)
     count = min(counts, key=lambda own: abs(own - ground.materials))
-    solver = site.solver or (POLISH if is_derived and len(site.terms) == 1 else None)
+    solver = site.solver or (POLISH if is_derived and _is_as_searched(site) else None)
     made = []
     for position in np.flatnonzero(np.equal(counts, count)).tolist():
         problem = shapes.awaited(site.problems[position])
@@ -54,6 +54,13 @@ def searches(site: Site) -> list[Search]:
         starts = [found] if is_derived else [found, np.asarray(problem.parameters.start)]
         made += [Search(position, problem, solver, start) for start in starts]
     return made
+
+
+def _is_as_searched(site: Site) -> bool:
+    """Whether the site has no other data, and no settings that the kind's search ignored."""
+    stated = site.settings.keys() & {"free", "penalties"}
+    stated |= site.settings.get("profile", {}).keys() - {"layers", "density"}
+    return len(site.terms) == 1 and not stated
 
 
 def own_results(site: Site, made: Sequence[Search], fits: Sequence[Result]) -> list[Result | None]:

@@ -86,6 +86,11 @@ class EquivalentNoise(NamedTuple):
 AnyNoise = Noise | EquivalentNoise
 
 
+def weighs_itself(term: Data) -> bool:
+    """Whether its misfit has an `error_variance`, as one needs whose data are no curve."""
+    return hasattr(term.misfit, "error_variance")
+
+
 def infer_noise(
     term: Data, residuals: Array, fitted: Float[Array, "direction residual"], trust: Array
 ) -> AnyNoise:
@@ -104,11 +109,10 @@ def infer_noise(
     So the modes are taken as independent and normal, and each counts by the share L_kk that the fit
     leaves free. A floor is added to both E and P. A candidate's probability is this likelihood
     times the priors of v and of S.
-
-    Data that are no curve have no such modes. Their misfit may have `error_variance` instead.
     """
-    if own := getattr(term.misfit, "error_variance", None):
-        return EquivalentNoise(jnp.where(trust, 1, own(residuals, term)), term.weight)
+    if weighs_itself(term):
+        variance = term.misfit.error_variance(residuals, term)
+        return EquivalentNoise(jnp.where(trust, 1, variance), term.weight)
     dtype = residuals.dtype
     modes, count = _cosine_modes(term, dtype)
     present = jnp.arange(len(modes)) < count

@@ -13,6 +13,7 @@ from jaxtyping import Array
 from jaxsoil.parameters.vector import levels
 from jaxsoil.solvers.base import sum_of_squares
 from jaxsoil.uncertainty.member import Draw, Family
+from jaxsoil.uncertainty.noise import weighs_itself
 from jaxsoil.uncertainty.plans import Fit, Fits, Plan, Rows
 from jaxsoil.uncertainty.priors import prior_centre
 
@@ -74,6 +75,8 @@ def most_typical(family: Family, fit: Fit, fits: Fits, rows: Rows) -> Array:
     # after the faults of the assumed Vp and density.
     strict = jnp.clip(10 * fit.misfits, 0.01, ADEQUATE)
     adequate = jnp.where(insistence[:, None] > 1, ADEQUATE, strict[None])
+    # A misfit that weighs itself is not in sigmas, so only the best fit says what is adequate.
+    adequate *= np.array([[not weighs_itself(term) for term in family.problem.data]])
     excess = jnp.max(misfits / jnp.maximum(LOSS * fit.misfits[None], adequate), axis=1)
     excess = jnp.where(jnp.isnan(excess), jnp.inf, jnp.maximum(excess, 1))
     return jnp.lexsort((sum_of_squares(residuals), insistence, excess))[0]

@@ -10,8 +10,8 @@ import pytest
 
 import jaxsoil as js
 from jaxsoil.cli import main
+from jaxsoil.demos.array import fundamental, write_example
 from jaxsoil.io import read_curves, write_curve
-from jaxsoil.methods.dispersion.noise_example import fundamental, write_example
 from jaxsoil.records.arrays import channels, picking
 from jaxsoil.records.channel import Piece
 from tests.records.array_fields import (

@@ -13,7 +13,6 @@ from jaxsoil.demos.shots import simulated_gather
 from jaxsoil.methods.registry import KINDS
 from jaxsoil.site.searching import _vector_for
 from jaxsoil.uncertainty.measures import mean_vs, times_to
-
 from tests.site.helper import codes, strict_json, table
 
 RECEIVERS = 2.0 * np.arange(24)
@@ -55,6 +54,7 @@ def test_a_folder_of_shots_is_one_site_with_a_problem_for_each_layering(shots):
 
 def test_settings_reach_the_gathers_problem(shots):
     stated = {"profile": {"layers": 7, "poisson": 0.3}, "data": {"band": [10, 30]}}
+    stated["free"] = {"increasing": True}
     (problem,) = js.site.load_site(shots, overrides=stated).problems
     assert problem.parameters.start_profile().materials == 8
     assert not any(name.startswith("poisson") for name in problem.parameters.names)

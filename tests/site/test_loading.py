@@ -275,6 +275,17 @@ def test_picks_of_unknown_mode_are_used_unless_they_lie_far_above_mode_3(load, n
     assert codes(site) == ([] if is_used else ["unknown-mode-left-out"])
 
 
+def test_picks_far_faster_than_the_fundamental_count_the_ground_below_its_reach(load):
+    # Love modes 0 and 8 of 30 m at 200 m/s on 400 m/s. Only the top 8 m shows in the first.
+    velocity = np.array([203, 202, 201.5, 201, 200.7, 200.5, 200.3, 350, 330, 310])
+    mode = np.array([0] * 7 + [8] * 3)
+    inside, below = np.sqrt(200**-2 - velocity**-2), np.sqrt(velocity**-2 - 400**-2)
+    frequency = (np.arctan(4 * below / inside) + mode * np.pi) / (60 * np.pi * inside)
+    curve = table("frequency,velocity,mode", frequency, velocity, [0] * 7 + ["unknown"] * 3)
+    site = load(PROFILE + CURVE + 'wave = "love"', curve=curve)
+    assert codes(site) == ["unknown-mode-left-out"]
+
+
 def test_picks_of_unknown_mode_may_reach_higher_modes(load):
     site = load(PROFILE + CURVE + 'mode = "unknown"\nhighest_mode = 5')
     assert site.problems[0].data[0].observable.modes == (0, 1, 2, 3, 4, 5)

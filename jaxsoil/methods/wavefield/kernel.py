@@ -55,7 +55,7 @@ def damped_displacement(
 
 def _materials(medium: Medium, z: Array) -> Materials:
     shear, axial = (z[None] * jax.lax.complex(one, one * medium.loss) for one in medium[:2])
-    moduli = (Complex(one.real, one.imag) for one in (shear, axial))
+    moduli = Complex(shear.real, shear.imag), Complex(axial.real, axial.imag)
     return Materials(*moduli, medium.inertia, medium.thickness)
 
 

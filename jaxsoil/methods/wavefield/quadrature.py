@@ -15,7 +15,7 @@ as erfc((k - k0) / b) / 2, which no receiver feels if b r_min is 5.
 
 import functools
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -33,10 +33,10 @@ FADE, FADE_SPAN = 5.0, 2.5
 class Rule(NamedTuple):
     """Blocks of nodes [chunk, block, ...], each of one frequency, whose position is `row`."""
 
-    row: np.ndarray
-    wavenumbers: np.ndarray
+    row: Any
+    wavenumbers: Any
     # [chunk, block, node, offset]
-    weights: np.ndarray
+    weights: Any
 
 
 # A site's candidate problems share their rule.

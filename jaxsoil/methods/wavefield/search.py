@@ -33,7 +33,7 @@ STARTS, AGREEMENT, HOPS = 8, 3, 6
 WIDENING, STEPS = 13, 10
 TOLERANCE = 2e-3
 # In chi-square: what one more material must gain, and the difference between equal minima.
-GAIN, SAME = 4.0, 2.0
+GAIN, SAME = 2.0, 2.0
 
 # Vs in m/s, thickness in m, the Poisson ratio and Q, each for every material that has one.
 Ground = dict[str, np.ndarray]
@@ -42,7 +42,8 @@ Ground = dict[str, np.ndarray]
 class Fit(NamedTuple):
     cost: float
     ground: Ground
-    # How many times less than it seems a gain in cost is worth, given what is left unexplained.
+    # The data's part of the cost, and how many times less it is worth, given what is unexplained.
+    misfit: float
     doubt: float
 
 
@@ -82,11 +83,12 @@ class _Layers(Objective):
 
 
 @functools.partial(tuned_jit, options=SOLVER_OPTIONS)
-def _descended(layers: _Layers, x: Array, widening: Array) -> tuple[Array, Array, Array]:
+def _descended(layers: _Layers, x: Any, widening: Any) -> tuple[Array, ...]:
     end = descend(layers, begin(layers, x), widening + STEPS, Rules(TOLERANCE, widening))
     data = layers.data
-    residuals = end.residuals[: 2 * data.observed.size] / jnp.sqrt(data.weight)
-    return end.x, end.cost, data.misfit.error_variance(residuals, data) * data.weight
+    own = end.residuals[: 2 * data.observed.size]
+    variance = data.misfit.error_variance(own / jnp.sqrt(data.weight), data)
+    return end.x, end.cost, own @ own, variance * data.weight
 
 
 def best_ground(shots: Shots, counts: Sequence[int], seed: int) -> Profile:
@@ -101,8 +103,10 @@ def best_ground(shots: Shots, counts: Sequence[int], seed: int) -> Profile:
             finer = fits[materials + 1].ground
             merged = [search.fit(_merged(finer, n)) for n in _faintest(finer)[:2]]
             fits[materials] = _best([fits[materials], *merged])
-    price = GAIN * _best(list(fits.values())).doubt
-    chosen = min({min(n, most) for n in counts}, key=lambda n: fits[n].cost + price * n)
+    # Or thin layers that zigzag would be taken on to mimic what level ground cannot explain.
+    discount = 1 - 1 / _best(list(fits.values())).doubt
+    scores = {n: fit.cost - discount * fit.misfit + GAIN * n for n, fit in fits.items()}
+    chosen = min((min(n, most) for n in counts), key=scores.__getitem__)
     return Profile(**fits[chosen].ground)
 
 
@@ -145,7 +149,7 @@ class _Search:
             [*(np.pad(p, (0, MOST - count), "edge") for p in parts), np.log(ground["q"][0])]
         )
         layers = with_fields(self.layers, materials=np.int32(count))
-        x, cost, doubt = jax.device_get(
+        x, cost, *worth = jax.device_get(
             _descended(layers, np.clip(x, *self.bounds), np.int32(widening))
         )
         vs, thickness, poisson, q = np.split(x.astype(float), np.cumsum([MOST, MOST - 1, MOST]))
@@ -155,7 +159,7 @@ class _Search:
             "poisson": poisson[:count],
             "q": np.full(count, np.exp(q[0])),
         }
-        return Fit(float(np.nan_to_num(cost, nan=np.inf)), found, float(doubt))
+        return Fit(float(np.nan_to_num(cost, nan=np.inf)), found, *map(float, worth))
 
 
 def _best(fits: Sequence[Fit]) -> Fit:

@@ -87,9 +87,8 @@ def pick_array(
         The sampling rate in Hz of text columns that state none.
     components : str, optional
         The directions of unlabelled columns or traces, as for `read_record`.
-    **options
-        For the tables: `columns`, `units`, `decimal`, `delimiter`, `sheet` and `encoding`, as for
-        `js.io.read_curves`.
+    columns, units, decimal, delimiter, sheet, encoding : optional
+        For the tables, as for `js.io.read_curves`.
 
     Returns
     -------

@@ -5,26 +5,34 @@ from pathlib import Path
 
 import numpy as np
 
+import jaxsoil
 from jaxsoil.io.writing import csv_text, write_together
-from jaxsoil.methods.dispersion.observables import PhaseVelocity
 from jaxsoil.profile import Profile
 from jaxsoil.records.arrays.synthetic import Velocity, noise_field
 
 _THICKNESS, _VS = (6, 18), (160, 270, 520)
 _POISSON, _DENSITY = (0.35, 0.35, 0.35), (1900, 1900, 1900)
 _RATE, _SECONDS = 64, 360
+_SITE = """\
+name = "Array demo"
+note = "Rayleigh and Love curves, picked from six minutes of noise at nine stations."
+synthetic = true
+
+[[data]]
+file = "curve.csv"
+"""
 
 
 def fundamental(ground: Profile, wave: str) -> Velocity:
     """The phase velocity in m/s of a ground's fundamental mode, at any frequencies in Hz."""
     known = np.geomspace(0.1, 125, 128)
-    velocity = np.asarray(PhaseVelocity(known, wave)(ground))
+    velocity = np.asarray(jaxsoil.PhaseVelocity(known, wave)(ground))
     exists = np.isfinite(velocity)
     return lambda frequency: np.interp(frequency, known[exists], velocity[exists])
 
 
 def write_example(folder: str | PathLike[str]) -> Path:
-    """Writes records/, xy.csv and truth.csv, and returns the folder of records.
+    """Writes records/, xy.csv, site.toml and truth.csv, and returns the folder of records.
 
     Nine stations stand on a spiral, 4 to 55 m apart, and record three components for six minutes.
     """
@@ -49,5 +57,5 @@ def write_example(folder: str | PathLike[str]) -> Path:
         zip((*_THICKNESS, None), _VS, _POISSON, _DENSITY, strict=True),
         {"source": "synthetic: the ground from which the records were computed"},
     )
-    write_together(folder, files)
+    write_together(folder, files | {"site.toml": _SITE})
     return Path(folder, "records")
