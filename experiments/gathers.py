@@ -7,7 +7,7 @@ field:   the WGHS and Oysand gathers, with three seeds each, against their publi
 
 The last two need the folder of those data, with known_models/, wghs/ and oysand/ in it.
 
-Usage: python experiments/gathers.py random [GROUNDS] | layouts [GROUNDS] | known FOLDER | field FOLDER
+Usage: python experiments/gathers.py random|layouts [GROUNDS], or known|field FOLDER
 """
 
 import dataclasses

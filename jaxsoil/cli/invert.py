@@ -42,7 +42,7 @@ def invert(
         Give the report, profile.csv and the summary in feet. Other flags and result.json stay SI.
     """
     if not inputs:
-        raise InputError("name a site file, a curve or shot gathers")
+        raise InputError("INPUTS is missing: name a site file, a curve or shot gathers")
     input = inputs[0]
     overrides = _with_files(inputs, (options or SiteOptions()).overrides())
     with working(f"Reading {input}", brief=True):

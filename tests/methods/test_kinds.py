@@ -24,6 +24,8 @@ CASES = [
     ("group-velocity", {"wave": "love"}, 1.2 * 300 / 10 / 2),
     ("ellipticity", {}, 150 / 40),
     ("load-phase-velocity", {"offsets": [1, 3], "load": "line"}, 160 / 10 / 3),
+    ("wavefield", {"offsets": [10, 40], "decay": 4}, 4 + (0.45 / 10 - 4 / 150) * 280),
+    ("wavefield", {"offsets": [4, 10], "decay": 4}, 10 / 2),
     ("spectral-ratio", {"depths": [0, 25]}, 25),
     ("spectral-ratio", {"depths": [0, None]}, 16),
     ("amplification", {"depth": None}, 150 / 40),
@@ -63,10 +65,11 @@ def test_an_observable_feels_just_the_fields_that_change_it(name, settings):
     moved = {field: np.array(values) for field, values in GROUND.fields().items()}
     for values in moved.values():
         values[0] = 1.1 * values[0] + 0.01
+    before = observable(GROUND)
     felt = {
         field
         for field, values in moved.items()
-        if not np.allclose(observable(GROUND.replace(**{field: values})), observable(GROUND), 1e-7)
+        if not np.allclose(observable(GROUND.replace(**{field: values})), before, 1e-7, 0)
     }
     assert felt == observable.feels - {"vp"} and ("vp" in observable.feels) == ("poisson" in felt)
 

@@ -9,6 +9,7 @@ import pytest
 import jaxsoil as js
 from jaxsoil.parallel.stacks import pack
 from jaxsoil.site import load_site, shapes, solving
+from jaxsoil.site.searching import searches
 from jaxsoil.site.typical import soil_appraisal
 from jaxsoil.solvers.driver import History
 
@@ -39,7 +40,7 @@ def programs(site):
     fits, reading = list(map(at_the_start, site.problems)), site.readings[0]
     own = soil_appraisal(site, reading, fits)
     _, predicted = solving._predicting(site, reading.soil, own.fit.values[0])
-    trees = [*solving.searched(site), shapes.common_appraisal(own), predicted]
+    trees = [*(one.problem for one in searches(site)), shapes.common_appraisal(own), predicted]
     return {pack(0, tree).form for tree in trees}
 
 
