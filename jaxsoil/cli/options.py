@@ -7,8 +7,8 @@ from typing import Annotated, Any, NamedTuple, TypeVar
 
 from cyclopts import Group, Parameter
 
-from jaxsoil.methods.registry import DataEntry
-from jaxsoil.methods.values import NO_FLAG, READING_KEYS, Flag
+from jaxsoil.methods.registry import CURVE_KINDS, DataEntry
+from jaxsoil.methods.values import NO_FLAG, READING_KEYS, Entry, Flag
 from jaxsoil.site.settings import ProfileSection, SearchSection
 
 Options = TypeVar("Options", bound=type)
@@ -17,8 +17,9 @@ OptionalOutput = Annotated[Path | None, Parameter(name=("--output", "-o"))]
 
 _GROUND = Group("Ground", sort_key=1)
 _CURVE = Group("Curve", sort_key=2)
-_SEARCH = Group("Search", sort_key=3)
-_READING = Group("For a file that is ambiguous", sort_key=4)
+_SHOTS = Group("Shot gathers", sort_key=3)
+_SEARCH = Group("Search", sort_key=4)
+_READING = Group("For a file that is ambiguous", sort_key=5)
 
 _MODELS = {"profile": ProfileSection, "data": DataEntry, "search": SearchSection}
 # These describe measurements, so a computed curve has no use for them.
@@ -64,7 +65,9 @@ class _Options:
         return {key.name: key.flag.spelled(value) for key, value in values if value is not None}
 
 
-_OF_CURVE = [name for name in DataEntry.model_fields if name not in (*READING_KEYS, *_MEASURED)]
+_OF_DATA = [name for name in DataEntry.model_fields if name not in (*READING_KEYS, *_MEASURED)]
+_CURVE_KEYS = [Entry, *(kind.Keys for kind in CURVE_KINDS)]
+_OF_CURVE = [name for name in _OF_DATA if any(name in keys.model_fields for keys in _CURVE_KEYS)]
 
 
 @_with_flags(*_keys("data", READING_KEYS, _READING))
@@ -80,6 +83,7 @@ class CurveOptions(_Options):
 @_with_flags(
     *_keys("profile", ("layers", "poisson", "density", "water_table"), _GROUND),
     *_keys("data", (*_OF_CURVE, "sigma"), _CURVE),
+    *_keys("data", (name for name in _OF_DATA if name not in _OF_CURVE), _SHOTS),
     *_keys("search", ("seed", "solver", "prior", "uncertainty", "screen"), _SEARCH),
     *_keys("data", (*READING_KEYS, "dinver_version"), _READING),
 )

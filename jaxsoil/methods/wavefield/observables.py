@@ -149,7 +149,7 @@ class Wavefield(Observable):
     def reach(self, observed: Any, profile: Profile) -> Any:
         # Half the longest wavelength, but no wave longer than the greatest offset is resolved.
         xp = observed.__array_namespace__()
-        rows = xp.nanmax(xp.abs(observed).reshape(len(observed), -1), axis=1)
+        rows = xp.where(xp.isnan(observed).reshape(len(observed), -1).all(axis=1), np.nan, 1)
         half_wave = quarter_wave_depth(self.frequency / 1.8, rows, profile)
         return xp.minimum(half_wave, xp.max(self.offsets) / 2)
 
