@@ -23,7 +23,7 @@ from jaxsoil.demos.shots import simulated_gather
 from jaxsoil.uncertainty.measures import mean_vs, times_to
 
 # The settings were chosen on grounds of other seeds.
-FIRST_SEED = 5000
+FIRST_SEED = 7000
 # Receivers, their spacing and the source's position in m, and a factor on the ground's velocities.
 LAYOUTS = (
     (48, 1.0, -2.0, 1),

@@ -11,6 +11,8 @@ import jaxsoil as js
 from jaxsoil.cli import main
 from jaxsoil.demos.shots import simulated_gather
 from jaxsoil.methods.registry import KINDS
+from jaxsoil.methods.wavefield.search import MATERIALS, best_ground
+from jaxsoil.methods.wavefield.shots import shots_of
 from jaxsoil.site.searching import _vector_for
 from jaxsoil.uncertainty.measures import mean_vs, times_to
 from tests.site.helper import codes, strict_json, table
@@ -140,6 +142,16 @@ def test_one_shot_gives_each_layer_with_no_settings(truth, tmp_path):
     result["data"][0]["image"]["measured"].pop()
     (out / "result.json").write_text(json.dumps(result))
     assert main(["report", str(out)]) == 2
+
+
+@pytest.mark.slow
+def test_a_cover_of_soil_is_found_where_the_ridges_show_only_rock():
+    truth = js.Profile([2.2, 4.8], [370, 1050, 1750], vp=[720, 3000, 4000], q=25)
+    gathers = [simulated_gather(truth, 4.0 * np.arange(24), 112.0, noise=0.01)]
+    shots = shots_of(gathers, js.records.pick_gathers(gathers).curves, None)
+    assert shots.picks[1].min() > 2 * truth.vs[0]
+    found = best_ground(shots, MATERIALS, seed=0)
+    assert mean_vs(found, 10.0) == pytest.approx(mean_vs(truth, 10.0), rel=0.1)
 
 
 @pytest.mark.slow

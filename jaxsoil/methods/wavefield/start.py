@@ -22,6 +22,8 @@ Q = (25.0, 4.0, 500.0, 1.0)
 # The deviation of a step in ln Vs, for the best fit.
 STEP = 0.7
 DRY_VP_OVER_VS = 1.9
+# On rock the ridges may not show a cover of soil at all, so the bounds always allow for one.
+COVER_VS, COVER_THICKNESS = 100.0, 0.8
 # Other data that reach deeper add a layer for each doubling of the depth, up to so many.
 MOST_DEEP_LAYERS = 5
 # In m/s: the least upper bound on Vs, for the gathers alone and with such layers.
@@ -39,8 +41,11 @@ def ranges_of(shots: Shots) -> Ranges:
     frequency, velocity = shots.picks
     wavelength = velocity / frequency
     return Ranges(
-        (0.6 * velocity.min(), max(3 * velocity.max(), STIFF)),
-        (wavelength.min() / 4, max(0.7 * wavelength.max(), 2 * wavelength.min())),
+        (min(0.6 * velocity.min(), COVER_VS), max(3 * velocity.max(), STIFF)),
+        (
+            min(wavelength.min() / 4, COVER_THICKNESS),
+            max(0.7 * wavelength.max(), 2 * wavelength.min()),
+        ),
     )
 
 
@@ -66,6 +71,18 @@ def rough_ground(
     dry = random.integers(1, materials + 1) if random else None
     poisson = np.full(materials, POISSON[0]) if dry is None else wet_below(vs, int(dry))
     return {"vs": vs, "thickness": thickness, "poisson": poisson, "q": np.full(materials, Q[0])}
+
+
+def with_cover(ground: dict[str, np.ndarray], random: np.random.Generator) -> dict[str, np.ndarray]:
+    """The top layer made much softer and thinner, with the next taking up its depth."""
+    vs, thickness, factor = (
+        ground["vs"].copy(),
+        ground["thickness"].copy(),
+        random.uniform(0.2, 0.5),
+    )
+    thickness[1:2] += thickness[0] * (1 - 0.7 * factor)
+    vs[0], thickness[0] = factor * vs[0], 0.7 * factor * thickness[0]
+    return ground | {"vs": vs, "thickness": thickness}
 
 
 def wet_below(vs: np.ndarray, dry: int) -> np.ndarray:
