@@ -145,6 +145,7 @@ def _site(solution: Solution, number: int, findings: Document) -> Document:
         "coordinates": alone.site.coordinates,
         "misfit": solution.misfits[number],
         "misfit_alone": float(alone.result.misfit),
+        "assumptions": alone.site.assumptions,
     }
     notices = [*_of_site(site, curves), *alone.site.notices]
     stored = [{key: one for key, one in curve.items() if key != "kind"} for curve in curves]
@@ -228,16 +229,17 @@ def _of_line(line: Line, sites: list[Document]) -> Iterator[Notice]:
 
 
 def _assumed_in_reading(line: Line) -> list[str]:
-    """What many sites' readers assumed is said once."""
+    """What was assumed of a third of the sites or more. Each site keeps its own in full."""
     names: dict[str, list[str]] = collections.defaultdict(list)
     for station in line.stations:
         for sentence in station.site.assumptions:
             for file in {term.file for term in station.site.terms}:
-                sentence = sentence.replace(file, "its file")
+                sentence = sentence.replace(f"{file}: ", "").replace(file, "its file")
             names[sentence].append(station.name)
     return [
         f"{'Every site' if len(own) == len(line.stations) else some_names(own)}: {sentence}"
-        for sentence, own in sorted(names.items(), key=lambda pair: -len(pair[1]))[:20]
+        for sentence, own in names.items()
+        if 3 * len(own) >= len(line.stations)
     ]
 
 

@@ -51,6 +51,7 @@ class _LineSite(Part):
     vs_low: list[Speed] | None
     vs_high: list[Speed] | None
     warnings: list[_Warning]
+    assumptions: list[str]
     data: list[_FittedCurve]
 
     @pydantic.model_validator(mode="after")

@@ -81,6 +81,7 @@ def load_line(manifest: Path, request: Request) -> Line:
             site = sites[number] = load_entry(request, entry)
         except Exception as error:
             rows.append(failed(Task(number, entry), error).row)
+            provenance.hashes.setdefault(provenance.name_of(entry.path), None)
         else:
             rows.append(
                 unfitted_row(entry, "", "", site.coordinates, site.name)._replace(usable=True)

@@ -34,6 +34,8 @@ MEMBERS, COSTLY_MEMBERS = 64, 32
 SHARED, LEAST_SHARED = 0.6, 0.4
 # A fit absorbs a third of the variance of a curve's noise.
 SCATTER_OVER_MISFIT = 1.25
+# A site is left out if by itself it misfits by so many sigmas, and so many times what is usual.
+HOPELESS = 4.0
 # The cost of leaving a pick out, as of a residual of three sigmas.
 OUTLIER_COST = 9.0
 # ln(line / correlation length) for the first look at the neighbours, over the number of sites.
@@ -116,7 +118,8 @@ def _each_alone(line: Line, choices: list[list[Parameters]]) -> tuple[list[Alone
     for number, (_, entry, site, *_) in enumerate(line.stations):
         search = site.search.model_copy(update={"uncertainty": False})
         tasks.append(steps.Task(number, entry, dataclasses.replace(site, search=search)))
-    alone, reasons = [], {}
+    alone: dict[int, Alone] = {}
+    reasons = {}
     for number, stage in enumerate(
         steps.in_turn([steps.search, steps.appraise], line.request, tasks)
     ):
@@ -138,8 +141,12 @@ def _each_alone(line: Line, choices: list[list[Parameters]]) -> tuple[list[Alone
         except InputError as error:
             reasons[number] = f"it is too unlike the other sites to share their layers: {error}"
         else:
-            alone.append(own)
-    return alone, reasons
+            alone[number] = own
+    usual = np.median([one.result.misfit for one in alone.values()] or [1])
+    for number, one in alone.items():
+        if (misfit := one.result.misfit) > HOPELESS * max(usual, 1):
+            reasons[number] = f"no ground fits it: the residuals are {misfit:.2g} times sigma"
+    return [one for number, one in alone.items() if number not in reasons], reasons
 
 
 def _stated(reading: Reading, parameters: Parameters) -> Problem:

@@ -8,7 +8,7 @@ import pytest
 
 from jaxsoil.cli import main
 from jaxsoil.report.section import section_files
-from jaxsoil.section.example import grounds_at, write_example
+from jaxsoil.section.example import FREQUENCY, grounds_at, write_example
 from tests.batch.helper import TEMPLATE, write_curve
 
 pytestmark = pytest.mark.slow
@@ -21,14 +21,19 @@ def rows_of(path):
         return list(csv.DictReader(file))
 
 
-def test_the_example_shuffled_and_with_a_damaged_site(tmp_path, capsys):
+def test_the_example_shuffled_and_with_a_damaged_site_and_one_of_noise(tmp_path, capsys):
     manifest = write_example(tmp_path)
     header, *rows = manifest.read_text().replace(",P03,", f",{NAME},").splitlines()
     manifest.write_text("\n".join([header, *np.random.default_rng(0).permutation(rows)]))
     (tmp_path / "curves" / "P08.csv").write_text("no curve")
+    picks = np.column_stack([FREQUENCY, np.random.default_rng(0).uniform(100, 600, FREQUENCY.size)])
+    noise = "".join(f"{frequency},{velocity}\n" for frequency, velocity in picks)
+    (tmp_path / "curves" / "P20.csv").write_text("frequency_hz,velocity_m_s\n" + noise)
     # Each further layering would be another program to compile.
     assert main(["section", str(manifest), "-o", str(tmp_path / "out"), "--layers", "2"]) == 0
-    assert "  P08: " in capsys.readouterr().out
+    printed = capsys.readouterr().out
+    assert "  P08: " in printed
+    assert "  P20: no ground fits it" in printed
     stored = json.loads((tmp_path / "out" / "result.json").read_text())
     sites = stored["sites"]
     assert [(one["before"], one["after"]) for one in stored["constraint"]["steps"]] == [
@@ -36,7 +41,9 @@ def test_the_example_shuffled_and_with_a_damaged_site(tmp_path, capsys):
     ]
     assert [one["code"] for one in stored["warnings"]] == ["sites-left-out"]
     assert stored["misfit"] == pytest.approx(1, abs=0.1)
-    assert len(stored["run"]["inputs"]) == 24
+    assert [one["file"] for one in stored["run"]["inputs"] if not one["sha256"]] == [
+        "curves/P08.csv"
+    ]
 
     truth = grounds_at(np.array([site["distance"] for site in sites]))
     base = [sum(site["profile"]["thickness"]) for site in sites]
@@ -54,7 +61,7 @@ def test_the_example_shuffled_and_with_a_damaged_site(tmp_path, capsys):
     assert (most / least)[depth == 6] < 1.25 < 1.5 < (most / least)[-1]
 
     by_site = rows_of(tmp_path / "out" / "vs30.csv")
-    assert (by_site[2]["name"], by_site[-1]["name"]) == (f"'{NAME}", "P08")
+    assert (by_site[2]["name"], by_site[-2]["name"]) == (f"'{NAME}", "P08")
     page = (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
     assert "<b>" not in page
     assert section_files(stored)["report.html"] == page
