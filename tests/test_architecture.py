@@ -18,7 +18,7 @@ PARTS = """
     fields errors limits plausible checks programs compilation pytrees wide lean blocks given_q
     profile_checks profile worker physics solvers observable wrapped parameters misfits covariance
     data problem penalties inversion reach testing uncertainty parallel io records documents methods
-    automatic shaker report survey site batch cli __main__
+    automatic shaker report survey site batch section demos cli __main__
 """.split()  # noqa: SIM905
 MODULES = {
     ".".join(file.relative_to(PACKAGE).with_suffix("").parts).removesuffix(".__init__"): file

@@ -20,14 +20,18 @@ from jaxsoil.cli.export import export
 from jaxsoil.cli.forward import convert, forward
 from jaxsoil.cli.hv import hv
 from jaxsoil.cli.invert import invert, report
+from jaxsoil.cli.pick import pick
 from jaxsoil.cli.records import ratio, survey
+from jaxsoil.cli.section import section
 from jaxsoil.cli.terminal import announcing, complain
 from jaxsoil.cli.wildcards import expand_wildcards, from_home
 from jaxsoil.errors import InputError, offering
 
 BAD_INPUT = 2
 INTERRUPTED = 130
-COMMANDS = (demo, invert, batch, forward, ratio, hv, survey, report, compare, export, convert)
+COMMANDS = (
+    demo, invert, batch, section, forward, pick, ratio, hv, survey, report, compare, export, convert
+)  # fmt: skip
 
 
 app = cyclopts.App(
