@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from jaxsoil.batch.naming import OVERVIEW, SUMMARY, Entry
-from jaxsoil.documents import FAILED_FOLDER, PROFILE, REPORT, RESULT, Row, is_survey, read_result
+from jaxsoil.documents import FAILED_FOLDER, PROFILE, REPORT, RESULT, Row, read_result, result_kind
 from jaxsoil.errors import InputError
 from jaxsoil.io.escaping import inside
 from jaxsoil.io.text import source_name
@@ -174,7 +174,7 @@ def _document_in(folder: Path) -> dict | None:
         document = read_result(folder / RESULT) if (folder / RESULT).is_file() else None
     except (InputError, OSError):
         return None
-    return None if document is None or is_survey(document) else document
+    return document if document and result_kind(document) == "site" else None
 
 
 def _sweep(folder: Path) -> None:

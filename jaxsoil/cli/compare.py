@@ -89,7 +89,7 @@ def _read(path: Path, options: dict[str, Any]) -> "Compared":
 
     if path.suffix.lower() == ".json":
         document = read_result(path)
-        result_fields(document, path)  # refuses a survey and a failed run
+        result_fields(document, path)  # refuses a survey, a section and a failed run
         return of_result(document, path)
 
     from jaxsoil.io.model_files import read_model

@@ -10,7 +10,7 @@ from cyclopts import Parameter
 
 from jaxsoil.cli.options import OptionalOutput, Output, SiteOptions
 from jaxsoil.cli.terminal import complain, refuse_overwriting, say, warn, working
-from jaxsoil.documents import FAILED_FOLDER, PROFILE, REPORT, RESULT, is_survey, read_result
+from jaxsoil.documents import FAILED_FOLDER, PROFILE, REPORT, RESULT, read_result, result_kind
 from jaxsoil.errors import InputError, Notice
 from jaxsoil.io.text import source_name
 from jaxsoil.methods.registry import KINDS, is_recognised
@@ -76,21 +76,27 @@ def report(result: Path, /, *, output: OptionalOutput = None, feet: Switch = Fal
     output
         An .html file or a folder; by default report.html beside the result.
     feet
-        Give a site's report in feet.
+        Give the report of a site or a section in feet.
     """
     from jaxsoil.io.writing import write_atomic
     from jaxsoil.report import site_report
+    from jaxsoil.report.section import section_files
     from jaxsoil.report.survey import survey_pages
 
     document = read_result(result)
-    if feet and is_survey(document):
+    kind = result_kind(document)
+    if feet and kind == "survey":
         raise InputError(
             f"{result} is a survey, whose report is only in SI units: leave out --feet"
         )
     output = output or (result if result.is_dir() else result.parent)
     if output.suffix.lower() not in (".html", ".htm"):
         output /= REPORT
-    page = survey_pages(document)[REPORT] if is_survey(document) else site_report(document, feet)
+    if kind == "site":
+        page = site_report(document, feet)
+    else:
+        files = survey_pages(document) if kind == "survey" else section_files(document, feet)
+        page = files[REPORT]
     write_atomic(output, page)
     say(f"Wrote {output}")
 

@@ -28,6 +28,7 @@ _PROGRAMS = {
     "parallel": "the search",
     "uncertainty": "the intervals",
     "survey": "the survey's fit",
+    "section": "the section's fit",
 }
 
 

@@ -6,18 +6,18 @@ from collections.abc import Iterator
 import numpy as np
 
 from jaxsoil.documents import Document
+from jaxsoil.documents.section import SectionFormat
 from jaxsoil.errors import Notice
 from jaxsoil.methods.registry import KINDS
 from jaxsoil.profile import Profile
 from jaxsoil.pytrees import with_fields
 from jaxsoil.reach import depth_of_investigation
 from jaxsoil.section import intervals
-from jaxsoil.section.document import SectionFormat
 from jaxsoil.section.layerings import problem_of
 from jaxsoil.section.line import Line, some_names
 from jaxsoil.section.solving import Solution
-from jaxsoil.site.describing import _versions
-from jaxsoil.site.warning import BLIND_DEPTH, POOR_MISFIT, _of_picks
+from jaxsoil.site.describing import library_versions
+from jaxsoil.site.warning import BLIND_DEPTH, POOR_MISFIT, pick_warnings
 from jaxsoil.uncertainty import measures
 from jaxsoil.uncertainty.codes import CODES
 
@@ -168,7 +168,7 @@ def _of_site(site: Document, curves: list[Document]) -> Iterator[Notice]:
             "there is not as drawn, and `jaxsoil invert` shows it.",
         )
     for curve in curves:
-        yield from _of_picks(curve)
+        yield from pick_warnings(curve)
     blind = min((KINDS[curve["kind"]].blind_depth(curve) for curve in curves), default=0)
     if blind > BLIND_DEPTH:
         yield Notice(
@@ -274,7 +274,7 @@ def _run(line: Line) -> Document:
         settings["template"] = provenance.name_of(line.request.template)
     inputs = [{"file": file, "sha256": digest} for file, digest in provenance.hashes.items()]
     return {
-        "versions": _versions(),
+        "versions": library_versions(),
         "seed": line.search.seed,
         "settings": settings,
         "inputs": inputs,

@@ -26,7 +26,7 @@ from jaxsoil.section.sites import Sites, padded
 from jaxsoil.site.loading import Site
 from jaxsoil.site.readings import Reading
 from jaxsoil.site.solving import Prediction, is_usable, predict_curves, reading_at
-from jaxsoil.site.typical import _with_shaped_errors
+from jaxsoil.site.typical import with_shaped_errors
 
 MEMBERS, COSTLY_MEMBERS = 64, 32
 # The share, in amplitude, of what may be common to neighbours that is taken to be so. It leaves a
@@ -183,7 +183,7 @@ def _sites(alone: Sequence[Alone], choice: Sequence[Parameters], shared: float =
         # Another reading of the picks may stack them otherwise than the one that was fitted.
         count = len(problem_of(reading).data)
         misfits = result.misfits if result.misfits.size == count else np.full(count, result.misfit)
-        problems.append(_with_shaped_errors(site, reading, np.asarray(misfits)))
+        problems.append(with_shaped_errors(site, reading, np.asarray(misfits)))
     return Sites(problems, [max(float(one.result.misfit), 1) for one in alone], shared)
 
 

@@ -7,7 +7,8 @@ import jax
 import numpy as np
 
 from jaxsoil import __version__
-from jaxsoil.documents import Document, SiteFormat
+from jaxsoil.documents import Document
+from jaxsoil.documents.site import SiteFormat
 from jaxsoil.fields import FIELDS
 from jaxsoil.methods.kind import Flags, Term
 from jaxsoil.methods.registry import KINDS
@@ -71,7 +72,7 @@ def result_document(site: Site, solution: Solution) -> Document:
             "cost": result.history.cost[: int(result.steps) + 1],
         },
         "run": {
-            "versions": _versions(),
+            "versions": library_versions(),
             "seed": site.seed,
             "settings": site.settings,
             "inputs": [{"file": file, "sha256": sha} for file, sha in site.hashes.items()],
@@ -137,7 +138,7 @@ def _parameters(
 
 
 @functools.cache
-def _versions() -> dict[str, str]:
+def library_versions() -> dict[str, str]:
     return {
         "jaxsoil": __version__,
         "jax": jax.__version__,

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from jaxsoil.documents import Document, is_survey, water_depth
+from jaxsoil.documents import Document, result_kind, water_depth
 from jaxsoil.errors import InputError
 from jaxsoil.io.escaping import printable
 from jaxsoil.io.text import PathLike
@@ -89,8 +89,8 @@ def write_soil_columns(
 def _require_ground(document: Document) -> None:
     if not isinstance(document, dict):
         raise InputError(f"document must be what read_result gives, not {document!r:.60}")
-    if is_survey(document):
-        raise InputError("this is the result of a survey, not of one site")
+    if (kind := result_kind(document)) != "site":
+        raise InputError(f"this is the result of a {kind}, not of one site")
     if not document["usable"]:
         raise InputError("the result holds no usable profile: its run failed")
 

@@ -7,7 +7,8 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxsoil.documents import Document, Plain, differs, middle_depths, start_name, water_depth
+from jaxsoil.documents import Document, differs, middle_depths, start_name, water_depth
+from jaxsoil.documents.parts import Plain
 from jaxsoil.errors import Notice
 from jaxsoil.fields import vp_from
 from jaxsoil.parameters.bounds import THINNEST_LAYER

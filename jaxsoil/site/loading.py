@@ -11,7 +11,7 @@ from typing import Any
 
 import jaxsoil
 from jaxsoil import __version__
-from jaxsoil.documents import plain
+from jaxsoil.documents.parts import plain
 from jaxsoil.errors import InputError, Notice, within
 from jaxsoil.inversion import default_solver
 from jaxsoil.io.limits import require_at_most

@@ -36,7 +36,7 @@ def soil_appraisal(site: Site, reading: Reading, fits: Sequence[Result]) -> Appr
     is_same = soil.names == own.names and not own.ordered_count
     closest = min(fits, key=lambda fit: fit.misfit).misfits
     fit = Fit(np.stack(starts), best.population if is_same else None, closest, best.profile, False)
-    problem = _with_shaped_errors(site, reading, np.asarray(closest))
+    problem = with_shaped_errors(site, reading, np.asarray(closest))
     return appraisal_of(problem, fit, None, site.seed, site.vary, False)
 
 
@@ -63,7 +63,7 @@ def _relayered(profile: Profile, thickness: np.ndarray) -> dict[str, float]:
     return named | {f"thickness[{n}]": value for n, value in enumerate(np.diff(edges))}
 
 
-def _with_shaped_errors(site: Site, reading: Reading, misfits: np.ndarray) -> Problem:
+def with_shaped_errors(site: Site, reading: Reading, misfits: np.ndarray) -> Problem:
     """The soil's problem, with a covariance for each Data whose kind knows of one."""
     assert reading.soil is not None
     data = list(reading.soil.data)

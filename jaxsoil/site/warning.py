@@ -36,7 +36,7 @@ def warnings(
     """From the gravest to the mildest."""
     yield from _solver(document)
     for curve, prediction in zip(document["data"], solution.predictions, strict=True):
-        yield from _of_picks(curve)
+        yield from pick_warnings(curve)
         yield from _fit(curve, prediction.recordable)
     if not document["usable"]:
         return
@@ -55,7 +55,7 @@ def warnings(
     yield from _of_depths(document, takes_steps(parameters))
 
 
-def _of_picks(curve: Document) -> Iterator[Notice]:
+def pick_warnings(curve: Document) -> Iterator[Notice]:
     label, frequency = curve["label"], curve["frequency"]
     if (wrong := np.flatnonzero(curve["flags"] == OUTLIER)).size:
         picks = joined([f"{frequency[n]:.4g} Hz ({curve['observed'][n]:.4g} m/s)" for n in wrong])

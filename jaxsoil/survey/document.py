@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from jaxsoil import __version__
-from jaxsoil.documents import SurveyFormat, SurveySiteFormat
+from jaxsoil.documents.survey import SurveyFormat, SurveySiteFormat
 from jaxsoil.io.model_files import layer_columns
 from jaxsoil.io.provenance import Provenance
 from jaxsoil.io.writing import csv_text

@@ -64,7 +64,12 @@ def test_the_example_shuffled_and_with_a_damaged_site_and_one_of_noise(tmp_path,
     assert (by_site[2]["name"], by_site[-2]["name"]) == (f"'{NAME}", "P08")
     page = (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
     assert "<b>" not in page
-    assert section_files(stored)["report.html"] == page
+    assert main(["report", str(tmp_path / "out"), "-o", str(tmp_path / "again.html")]) == 0
+    assert (tmp_path / "again.html").read_text(encoding="utf-8") == page
+    for command in ("export", "compare"):
+        result = str(tmp_path / "out" / "result.json")
+        assert main([command, *[result] * (1 + (command == "compare")), "-o", str(tmp_path)]) == 2
+        assert "is the result of a section, not of one site" in capsys.readouterr().err
     (first, *_) = csv.DictReader(section_files(stored, feet=True)["vs30.csv"].splitlines())
     assert float(first["vs30_ft_s"]) == pytest.approx(sites[0]["vs30"]["value"] / 0.3048, abs=0.01)
 

@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import jaxsoil as js
-from jaxsoil.documents import SiteFormat
+from jaxsoil.documents.site import SiteFormat
 from jaxsoil.site import load_site, result_document, solve_site
 from jaxsoil.solvers.driver import History
 from tests.site.helper import CURVE, codes, table, write_site

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import jaxsoil as js
-from jaxsoil.documents import plain
+from jaxsoil.documents.parts import plain
 from jaxsoil.site.findings import (
     Grounds,
     log_comparison,

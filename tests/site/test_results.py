@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 from jaxsoil import InputError
-from jaxsoil.documents import SiteFormat
+from jaxsoil.documents.site import SiteFormat
 from jaxsoil.io import read_model
 from jaxsoil.site import read_result, write_results
 from jaxsoil.site.given import read_ground

@@ -1,11 +1,20 @@
-"""A section's result.json, as a model that both writes and reads it. Nothing here needs JAX."""
+"""A section's result.json."""
 
 from typing import Annotated, Any, Literal, Self
 
 import pydantic
 from pydantic import Field
 
-from jaxsoil.documents import Number, Part, Place, Positive, Speed, _File, _Input, _Warning
+from jaxsoil.documents.parts import (
+    FileFormat,
+    Number,
+    Part,
+    Place,
+    Positive,
+    Speed,
+    StoredInput,
+    StoredWarning,
+)
 
 
 class _Ground(Part):
@@ -50,7 +59,7 @@ class _LineSite(Part):
     vs: Annotated[list[Speed], Field(min_length=1)]
     vs_low: list[Speed] | None
     vs_high: list[Speed] | None
-    warnings: list[_Warning]
+    warnings: list[StoredWarning]
     assumptions: list[str]
     data: list[_FittedCurve]
 
@@ -88,10 +97,10 @@ class _LineRun(Part):
     versions: dict[str, str]
     seed: int
     settings: dict[str, Any]
-    inputs: list[_Input]
+    inputs: list[StoredInput]
 
 
-class SectionFormat(_File):
+class SectionFormat(FileFormat):
     latest = 1
 
     kind: Literal["section"]
@@ -99,7 +108,7 @@ class SectionFormat(_File):
     misfit: Number
     layers: int
     members: int
-    warnings: list[_Warning]
+    warnings: list[StoredWarning]
     assumptions: list[str]
     constraint: _Constraint
     depth: Annotated[list[Speed], Field(min_length=2)]
