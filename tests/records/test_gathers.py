@@ -184,6 +184,22 @@ def test_hum_is_subtracted(read, line):
     assert distance(found, SHOT) < 0.1 * distance(humming, SHOT)
 
 
+@pytest.mark.parametrize("hum", [0, 3])
+def test_ringing_ground_is_no_hum(read, hum):
+    time = np.arange(2000) / 1000
+    since = np.maximum(time - 0.15 - RECEIVERS[:, None] / 300, 0)
+    size = SHOT.traces[-1].std()
+    traces = np.pad(SHOT.traces, ((0, 0), (0, 1000)))
+    traces += 5 * size * np.exp(-2 * since) * np.sin(2 * np.pi * 18 * since)
+    traces += 0.3 * size * np.random.default_rng(0).standard_normal(traces.shape)
+    ringing = replace(SHOT, traces=traces)
+    (found,) = read(replace(SHOT, traces=traces + hum * size * np.cos(2 * np.pi * 50 * time)))
+    assert [notice.message.partition(": ")[2] for notice in found.notices] == [
+        "a steady hum at 50 Hz was subtracted."
+    ] * bool(hum)
+    assert distance(found, ringing) < 0.05
+
+
 def test_traces_that_end_before_the_waves_are_left_out(read):
     (found,) = read(replace(SHOT, traces=SHOT.traces[:, :300]))
     # The group velocity is about 115 m/s, which covers 35 m in 0.3 s.

@@ -16,6 +16,8 @@ _NEIGHBOURS = 3
 # The power of a blow, over that of the record's quiet parts, is more than this.
 _BLOW = 8.0
 _LOWEST_HUM, _MOST_HUMS = 12.0, 4
+# A hum changes by less than this share from the first half of the quiet to the second.
+_STEADY = 0.5
 
 
 def silence_broken(traces: np.ndarray) -> np.ndarray:
@@ -41,7 +43,7 @@ def without_hum(traces: np.ndarray, rate: float) -> tuple[np.ndarray, list[float
     if np.median(1 / np.sum(weight**2, axis=1)) < 0.4 * rate:
         return traces, found
     least = 0.01 * np.abs(traces).max(axis=1)
-    while len(found) < _MOST_HUMS:
+    for _ in range(_MOST_HUMS):
         amplitude = 2 * np.abs(np.fft.rfft(weight * traces, size))
         power = amplitude**2 / np.maximum(np.sum(amplitude**2, axis=1, keepdims=True), 1e-200)
         power = power.mean(axis=0)
@@ -51,9 +53,20 @@ def without_hum(traces: np.ndarray, rate: float) -> tuple[np.ndarray, list[float
             break
         line = frequency[peak] + frequency[1] * float(vertex(*power[peak - 1 : peak + 2]))
         wave = np.exp(2j * np.pi * line * time)
+        if not _is_steady(weight, traces * wave.conj(), amplitude[:, peak] > least):
+            band = band[np.abs(frequency[band] / line - 1) > 0.1]
+            continue
         traces = traces - np.real(np.outer(2 * (weight * traces) @ wave.conj(), wave))
         found.append(line)
     return traces, sorted(found)
+
+
+def _is_steady(weight: np.ndarray, shifted: np.ndarray, rows: np.ndarray) -> bool:
+    """Soft soil on rock rings at one frequency too, but only after the blow, and ever less."""
+    is_early = np.cumsum(weight, axis=1) < 0.5
+    early, late = (2 * np.sum(weight * shifted * half, axis=1) for half in (is_early, ~is_early))
+    change = np.abs(early - late)[rows] / np.abs(early + late)[rows] * 2
+    return bool(np.median(change) < _STEADY)
 
 
 def _quiet_weights(traces: np.ndarray, rate: float) -> np.ndarray:
