@@ -28,7 +28,9 @@ MATERIALS = (3, 4, 5, 6)
 MOST = MATERIALS[-1]
 FREQUENCIES, HASTE = 14, 2.0
 # For each number of materials. The starts end early once AGREEMENT of them have found the best.
-STARTS, AGREEMENT, COVERS, HOPS = 8, 3, 2, 6
+STARTS, AGREEMENT, HOPS = 8, 3, 6
+# Further starts, for ground that the ridges do not show.
+UNSEEN = (start.with_cover, start.on_rock) * 2
 # The steps of a descent over which the higher frequencies join, and those after.
 WIDENING, STEPS = 13, 10
 TOLERANCE = 2e-3
@@ -125,9 +127,9 @@ class _Search:
         while fresh < STARTS and _agreeing(fits[known:], fits) < AGREEMENT:
             fits.append(self.fit(start.rough_ground(self.shots, materials, self.random), WIDENING))
             fresh += 1
-        for _ in range(COVERS):
+        for changed in UNSEEN:
             rough = start.rough_ground(self.shots, materials, self.random)
-            fits.append(self.fit(start.with_cover(rough, self.random), WIDENING))
+            fits.append(self.fit(changed(rough, self.random), WIDENING))
         best = _best(fits)
         for hop in range(HOPS):
             best = _best([best, self.fit(self.hopped(best.ground, hop))])

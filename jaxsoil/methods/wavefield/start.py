@@ -85,6 +85,13 @@ def with_cover(ground: dict[str, np.ndarray], random: np.random.Generator) -> di
     return ground | {"vs": vs, "thickness": thickness}
 
 
+def on_rock(ground: dict[str, np.ndarray], random: np.random.Generator) -> dict[str, np.ndarray]:
+    """With a much stiffer half-space. Over rock a ridge ends steeply, before it shows the rock."""
+    vs = ground["vs"].copy()
+    vs[-1] *= random.uniform(1.7, 3.5)
+    return ground | {"vs": vs, "poisson": np.append(ground["poisson"][:-1], POISSON[0])}
+
+
 def wet_below(vs: np.ndarray, dry: int) -> np.ndarray:
     """Poisson ratios for a water table under the first `dry` materials."""
     vp = np.maximum(DRY_VP_OVER_VS * vs, SATURATED_VP * (np.arange(vs.size) >= dry))
