@@ -28,7 +28,7 @@ MATERIALS = (3, 4, 5, 6)
 MOST = MATERIALS[-1]
 FREQUENCIES, HASTE = 14, 2.0
 # For each number of materials. The starts end early once AGREEMENT of them have found the best.
-STARTS, AGREEMENT, HOPS = 8, 3, 6
+STARTS, AGREEMENT, HOPS = 8, 3, 8
 # Further starts, for ground that the ridges do not show.
 UNSEEN = (start.with_cover, start.on_rock) * 2
 # The steps of a descent over which the higher frequencies join, and those after.
@@ -136,14 +136,16 @@ class _Search:
         return _best([best, self.fit(best.ground)])
 
     def hopped(self, ground: Ground, hop: int) -> Ground:
-        """In turn: another water table, an interface moved to another layer, other thicknesses."""
+        """In turn: another water table, an interface in another layer, rock, other thicknesses."""
         random, materials = self.random, ground["vs"].size
-        if hop % 3 == 0:
+        if hop % 4 == 0:
             dry = int(random.integers(materials + 1))
             return ground | {"poisson": start.wet_below(ground["vs"], dry)}
-        if hop % 3 == 1 and materials > 2:
+        if hop % 4 == 1 and materials > 2:
             fewer = _merged(ground, random.choice(_faintest(ground)[:2]))
             return _split(fewer, int(random.integers(materials - 1)), random.normal(0.2, 0.3))
+        if hop % 4 == 2:
+            return start.on_rock(ground, random)
         scatter = np.exp(random.normal(0, 0.35, materials - 1))
         return ground | {"thickness": ground["thickness"] * scatter}
 

@@ -27,7 +27,7 @@ COVER_VS, COVER_THICKNESS = 100.0, 0.8
 # Other data that reach deeper add a layer for each doubling of the depth, up to so many.
 MOST_DEEP_LAYERS = 5
 # In m/s: the least upper bound on Vs, for the gathers alone and with such layers.
-STIFF, ROCK = 1000.0, 3500.0
+STIFF, ROCK = 2000.0, 3500.0
 
 
 class Ranges(NamedTuple):
@@ -88,7 +88,7 @@ def with_cover(ground: dict[str, np.ndarray], random: np.random.Generator) -> di
 def on_rock(ground: dict[str, np.ndarray], random: np.random.Generator) -> dict[str, np.ndarray]:
     """With a much stiffer half-space. Over rock a ridge ends steeply, before it shows the rock."""
     vs = ground["vs"].copy()
-    vs[-1] *= random.uniform(1.7, 3.5)
+    vs[-1] *= np.exp(random.uniform(0.5, 1.7))
     return ground | {"vs": vs, "poisson": np.append(ground["poisson"][:-1], POISSON[0])}
 
 
