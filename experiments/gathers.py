@@ -2,12 +2,13 @@
 
 random:  one noisy simulated shot on each of some new grounds, and whether the interval holds Vs10.
 layouts: the same with 12 to 48 receivers 1 to 4 m apart, on softer and stiffer grounds.
+rock:    as random, with 1.5 to 9 m of soil on rock that is 3 to 8 times as fast.
 known:   the finite-element gathers of Vantassel's models 1 and 2, with three seeds each.
 field:   the WGHS and Oysand gathers, with three seeds each, against their published curves.
 
 The last two need the folder of those data, with known_models/, wghs/ and oysand/ in it.
 
-Usage: python experiments/gathers.py random|layouts [GROUNDS], or known|field FOLDER
+Usage: python experiments/gathers.py random|layouts|rock [GROUNDS], or known|field FOLDER
 """
 
 import dataclasses
@@ -23,7 +24,7 @@ from jaxsoil.demos.shots import simulated_gather
 from jaxsoil.uncertainty.measures import mean_vs, times_to
 
 # The settings were chosen on grounds of other seeds.
-FIRST_SEED = 7000
+FIRST_SEED = 8000
 # Receivers, their spacing and the source's position in m, and a factor on the ground's velocities.
 LAYOUTS = (
     (48, 1.0, -2.0, 1),
@@ -52,6 +53,16 @@ def random_ground(random: np.random.Generator) -> js.Profile:
     return js.Profile(thickness, vs, 1850 * (vs / 250) ** 0.08, vp=vp, q=q)
 
 
+def soil_on_rock(random: np.random.Generator) -> js.Profile:
+    layers = random.integers(1, 4)
+    soil = random.uniform(110, 230) * np.exp(random.normal(0, 0.25, layers))
+    vs = np.append(soil, soil.mean() * random.uniform(3, 8))
+    thickness = random.dirichlet([4] * layers) * random.uniform(1.5, 9)
+    is_wet = np.arange(vs.size) >= random.integers(1, vs.size + 1)
+    vp = np.maximum(vs * random.uniform(1.7, 2.2, vs.size), 1500 * is_wet)
+    return js.Profile(thickness, vs, 1850 * (vs / 250) ** 0.08, vp=vp, q=random.uniform(12, 40))
+
+
 def fitted(path: Path, **overrides: dict) -> tuple[dict, float]:
     """The result, and the CPU seconds that it took."""
     start = time.process_time()
@@ -73,13 +84,14 @@ def vs_at(ground: js.Profile, depths: np.ndarray) -> np.ndarray:
     return np.asarray(ground.vs)[np.searchsorted(np.cumsum(ground.thickness), depths)]
 
 
-def random_grounds(count: int, is_usual: bool) -> None:
+def random_grounds(count: int, task: str) -> None:
     rows, depths = [], np.arange(0.05, 15, 0.1)
     for seed in range(FIRST_SEED, FIRST_SEED + count):
         random = np.random.default_rng(seed)
-        truth, noise = random_ground(random), random.choice([0.01, 0.03, 0.1])
+        truth = soil_on_rock(random) if task == "rock" else random_ground(random)
+        noise = random.choice([0.01, 0.03, 0.1])
         receivers, source = 2.0 * np.arange(24), -random.choice([5, 10])
-        if not is_usual:
+        if task == "layouts":
             channels, spacing, source, factor = LAYOUTS[seed % len(LAYOUTS)]
             receivers = spacing * np.arange(channels)
             truth = truth.replace(vs=factor * truth.vs, vp=factor * truth.vp)
@@ -170,7 +182,7 @@ def _summary(shares: np.ndarray) -> str:
 
 if __name__ == "__main__":
     task, *arguments = sys.argv[1:] or ["random"]
-    if task in ("random", "layouts"):
-        random_grounds(int(arguments[0]) if arguments else 30, task == "random")
+    if task in ("random", "layouts", "rock"):
+        random_grounds(int(arguments[0]) if arguments else 30, task)
     else:
         {"known": known, "field": field}[task](Path(arguments[0]))

@@ -70,11 +70,15 @@ def working(description: str, brief: bool = False) -> Iterator[Callable[[str], N
 
 
 def announcing() -> contextlib.AbstractContextManager[None]:
-    """Prints a line whenever this process begins to compile."""
+    """Prints a line whenever this process begins to compile for another purpose."""
+    last = None
 
     def announce(module: str) -> None:
+        nonlocal last
         part = module.removeprefix("jaxsoil.").partition(".")[0]
-        _to_stderr(f"Compiling {_PROGRAMS.get(part, 'the predicted curves')}...")
+        if (purpose := _PROGRAMS.get(part, "the predicted curves")) != last:
+            _to_stderr(f"Compiling {purpose}...")
+        last = purpose
 
     return listening(announce)
 

@@ -155,6 +155,30 @@ def test_a_cover_of_soil_is_found_where_the_ridges_show_only_rock():
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize(
+    ("thickness", "vs", "vp"),
+    [
+        ([2, 1.5, 1.1], [203, 128, 392, 679], [420, 274, 1500, 1500]),
+        ([3.4, 5.4], [126, 816, 1240], [274, 1508, 2136]),
+        ([1.7, 2.8], [146, 844, 1500], [252, 1785, 3004]),
+    ],
+)
+def test_rock_is_found_where_the_ridges_show_only_soil(thickness, vs, vp):
+    truth = js.Profile(thickness, vs, vp=vp, q=25)
+    gathers = [simulated_gather(truth, RECEIVERS, -10.0, noise=0.1)]
+    shots = shots_of(gathers, js.records.pick_gathers(gathers).curves, None)
+    assert shots.picks[1].max() < 0.6 * vs[-1]
+    found = best_ground(shots, MATERIALS, seed=0)
+    assert mean_vs(found, 10.0) == pytest.approx(mean_vs(truth, 10.0), rel=0.05)
+
+
+def test_the_alias_of_a_wave_in_rock_is_no_slow_ridge():
+    truth = js.Profile([1.7, 4.7], [190, 691, 1432], vp=[334, 1507, 3105], q=35)
+    ridges = js.records.pick_gathers([simulated_gather(truth, RECEIVERS, -10.0, 0.01)]).curves
+    assert min(ridge.value.min() for ridge in ridges) > 0.9 * truth.vs[0]
+
+
+@pytest.mark.slow
 def test_a_curve_from_noise_takes_the_shots_ground_deeper(tmp_path):
     vs = [160, 240, 420, 750]
     truth = js.Profile([3, 9, 28], vs, vp=[320, 1500, 1700, 2000], q=25)
@@ -179,6 +203,7 @@ def test_a_batch_on_dask_gives_what_invert_does(tmp_path):
     (tmp_path / "line" / "b.csv").write_text(shot.read_text()[:3000])
     assert main(["invert", str(shot), "-o", str(tmp_path / "one"), "--no-uncertainty"]) == 0
     options = {"processes": False, "n_workers": 1, "dashboard_address": None}
+    options["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
     with distributed.LocalCluster(protocol="tcp", host="127.0.0.1", **options) as cluster:
         flags = ["--no-uncertainty", "--scheduler", cluster.scheduler_address]
         main(["batch", str(tmp_path / "line"), "-o", str(tmp_path / "all"), *flags])

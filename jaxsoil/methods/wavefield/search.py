@@ -29,8 +29,9 @@ MOST = MATERIALS[-1]
 FREQUENCIES, HASTE = 14, 2.0
 # For each number of materials. The starts end early once AGREEMENT of them have found the best.
 STARTS, AGREEMENT, HOPS = 8, 3, 8
-# Further starts, for ground that the ridges do not show.
-UNSEEN = (start.with_cover, start.on_rock) * 2
+# Further starts, for ground that the ridges do not show. They are doubled past this doubt.
+UNSEEN = (*(start.with_cover, start.on_rock) * 2, start.on_hard_rock)
+DOUBTFUL = 1.5
 # The steps of a descent over which the higher frequencies join, and those after.
 WIDENING, STEPS = 13, 10
 TOLERANCE = 2e-3
@@ -127,13 +128,18 @@ class _Search:
         while fresh < STARTS and _agreeing(fits[known:], fits) < AGREEMENT:
             fits.append(self.fit(start.rough_ground(self.shots, materials, self.random), WIDENING))
             fresh += 1
-        for changed in UNSEEN:
-            rough = start.rough_ground(self.shots, materials, self.random)
-            fits.append(self.fit(changed(rough, self.random), WIDENING))
+        fits += self.of_unseen(materials)
+        if _best(fits).doubt > DOUBTFUL:
+            fits += self.of_unseen(materials)
         best = _best(fits)
         for hop in range(HOPS):
             best = _best([best, self.fit(self.hopped(best.ground, hop))])
         return _best([best, self.fit(best.ground)])
+
+    def of_unseen(self, materials: int) -> list[Fit]:
+        roughs = [start.rough_ground(self.shots, materials, self.random) for _ in UNSEEN]
+        pairs = zip(UNSEEN, roughs, strict=True)
+        return [self.fit(changed(rough, self.random), WIDENING) for changed, rough in pairs]
 
     def hopped(self, ground: Ground, hop: int) -> Ground:
         """In turn: another water table, an interface in another layer, rock, other thicknesses."""

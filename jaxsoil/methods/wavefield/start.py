@@ -87,9 +87,19 @@ def with_cover(ground: dict[str, np.ndarray], random: np.random.Generator) -> di
 
 def on_rock(ground: dict[str, np.ndarray], random: np.random.Generator) -> dict[str, np.ndarray]:
     """With a much stiffer half-space. Over rock a ridge ends steeply, before it shows the rock."""
-    vs = ground["vs"].copy()
-    vs[-1] *= np.exp(random.uniform(0.5, 1.7))
-    return ground | {"vs": vs, "poisson": np.append(ground["poisson"][:-1], POISSON[0])}
+    return _with_base(ground, ground["vs"][-1] * np.exp(random.uniform(0.5, 1.7)))
+
+
+def on_hard_rock(
+    ground: dict[str, np.ndarray], random: np.random.Generator
+) -> dict[str, np.ndarray]:
+    """Under a thin soil that can be ten times faster than any ridge."""
+    return _with_base(ground, random.uniform(0.4, 0.9) * STIFF)
+
+
+def _with_base(ground: dict[str, np.ndarray], vs: float) -> dict[str, np.ndarray]:
+    base = {"vs": vs, "poisson": POISSON[0]}
+    return ground | {name: np.append(ground[name][:-1], value) for name, value in base.items()}
 
 
 def wet_below(vs: np.ndarray, dry: int) -> np.ndarray:

@@ -71,6 +71,9 @@ def find_ridges(image: Image) -> list[Ridge]:
             real.append(chain)
     ridges = [_with_sigma(ridge, image) for ridge in real]
     ridges = _bridged([ridge for ridge in ridges if _is_wave(ridge, image)], image)
+    # Waves shorter than the spacing pass for far longer ones, unless a ridge leads down to them.
+    spacing = min(np.median(np.diff(np.unique(own))) for own in image.offsets)
+    ridges = [ridge for ridge in ridges if ridge.wavenumber[0] * spacing < 2 * np.pi]
     # Even ground can be as fast as sound, but the air wave never holds the lowest frequencies.
     lowest = min((ridge.frequency[0] for ridge in ridges), default=0)
     ridges = [ridge for ridge in ridges if ridge.frequency[0] == lowest or not is_air(ridge)]
