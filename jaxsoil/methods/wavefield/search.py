@@ -29,7 +29,7 @@ MOST = MATERIALS[-1]
 FREQUENCIES, HASTE = 14, 2.0
 # For each number of materials. The starts end early once AGREEMENT of them have found the best.
 STARTS, AGREEMENT, HOPS = 8, 3, 8
-# Further starts, for ground that the ridges do not show. They are doubled past this doubt.
+# Further starts, for ground that the ridges do not show. Past this doubt, few layers get more.
 UNSEEN = (*(start.with_cover, start.on_rock) * 2, start.on_hard_rock)
 DOUBTFUL = 1.5
 # The steps of a descent over which the higher frequencies join, and those after.
@@ -37,6 +37,8 @@ WIDENING, STEPS = 13, 10
 TOLERANCE = 2e-3
 # In chi-square: what one more material must gain, and the difference between equal minima.
 GAIN, SAME = 2.0, 2.0
+# The search ends once so many more materials have gained nothing.
+IN_VAIN = 2
 
 # Vs in m/s, thickness in m, the Poisson ratio and Q, each for every material that has one.
 Ground = dict[str, np.ndarray]
@@ -100,17 +102,21 @@ def best_ground(shots: Shots, counts: Sequence[int], seed: int) -> Profile:
     fits: dict[int, Fit] = {}
     for materials in range(min(MATERIALS[0], most), most + 1):
         fits[materials] = search.best_with(materials, fits.get(materials - 1))
+        if materials >= max(min(counts), _worthiest(fits, list(fits)) + IN_VAIN):
+            break
     # A valley that only more layers found may need fewer.
     for materials in sorted(fits)[-2::-1]:
         if fits[materials + 1].cost < fits[materials].cost - GAIN:
             finer = fits[materials + 1].ground
             merged = [search.fit(_merged(finer, n)) for n in _faintest(finer)[:2]]
             fits[materials] = _best([fits[materials], *merged])
+    return Profile(**fits[_worthiest(fits, [min(n, max(fits)) for n in counts])].ground)
+
+
+def _worthiest(fits: dict[int, Fit], counts: Sequence[int]) -> int:
     # Or thin layers that zigzag would be taken on to mimic what level ground cannot explain.
     discount = 1 - 1 / _best(list(fits.values())).doubt
-    scores = {n: fit.cost - discount * fit.misfit + GAIN * n for n, fit in fits.items()}
-    chosen = min((min(n, most) for n in counts), key=scores.__getitem__)
-    return Profile(**fits[chosen].ground)
+    return min(counts, key=lambda n: fits[n].cost - discount * fits[n].misfit + GAIN * n)
 
 
 class _Search:
@@ -129,7 +135,7 @@ class _Search:
             fits.append(self.fit(start.rough_ground(self.shots, materials, self.random), WIDENING))
             fresh += 1
         fits += self.of_unseen(materials)
-        if _best(fits).doubt > DOUBTFUL:
+        if materials in MATERIALS[:2] and _best(fits).doubt > DOUBTFUL:
             fits += self.of_unseen(materials)
         best = _best(fits)
         for hop in range(HOPS):

@@ -12,7 +12,8 @@ from jaxsoil.methods.wavefield.observables import CHANNELS, Wavefield
 from jaxsoil.misfits import UnknownSource
 from jaxsoil.records.gathers.gather import Gather
 
-FREQUENCIES = 36
+# For one source position, and for several, which average the noise among them.
+FREQUENCIES = 36, 24
 # The band begins at this share of the lowest pick's frequency.
 BELOW_PICKS = 0.8
 # The last arrival keeps exp(-ARRIVAL) of its weight, and the record's end at most exp(-END).
@@ -37,8 +38,9 @@ class Shots(NamedTuple):
         inside = (frequency >= self.band[0]) & (frequency <= self.band[1])
         return frequency[inside], velocity[inside]
 
-    def data(self, count: int = FREQUENCIES, haste: float = 1.0, weight: float = 1.0) -> Data:
+    def data(self, count: int | None = None, haste: float = 1.0, weight: float = 1.0) -> Data:
         """The spectra [frequency, shot, receiver], with the decay multiplied by `haste`."""
+        count = count or FREQUENCIES[len(self.gathers) > 1]
         frequency, decay = np.geomspace(*self.band, count), self.decay * haste
         used = [np.flatnonzero(far_enough(gather)) for gather in self.gathers]
         width = -(-max(map(len, used)) // CHANNELS) * CHANNELS

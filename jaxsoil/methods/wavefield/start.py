@@ -62,7 +62,7 @@ def rough_ground(
     depths = np.geomspace(felt.min(), felt.max(), materials + 1)[1:-1] * scatter(0.4, materials - 1)
     thickness = np.clip(np.diff(np.sort(depths), prepend=0), *ranges.thickness)
     bottoms, order = np.cumsum(thickness), np.argsort(felt)
-    middles = np.append(bottoms - 0.5 * thickness, 1.6 * bottoms[-1])
+    middles = np.append(bottoms - thickness / 2, 1.6 * float(bottoms[-1]))
     vs = 1.08 * np.interp(np.log(middles), np.log(felt[order]), velocity[order])
     # Unscattered it never falls with depth, so it serves a site that forbids that.
     vs = vs * scatter(0.2, materials) if random else np.minimum.accumulate(vs[::-1])[::-1]
