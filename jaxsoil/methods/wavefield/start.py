@@ -60,9 +60,9 @@ def rough_ground(
     frequency, velocity = shots.picks
     felt, ranges = velocity / frequency / WAVELENGTH_OVER_DEPTH, ranges_of(shots)
     depths = np.geomspace(felt.min(), felt.max(), materials + 1)[1:-1] * scatter(0.4, materials - 1)
-    thickness = np.clip(np.diff(np.sort(depths), prepend=0), *ranges.thickness)
+    thickness = np.diff(np.sort(depths), prepend=0).clip(*ranges.thickness).astype(float)
     bottoms, order = np.cumsum(thickness), np.argsort(felt)
-    middles = np.append(bottoms - thickness / 2, 1.6 * float(bottoms[-1]))
+    middles = np.append(bottoms - thickness / 2, 1.6 * bottoms[-1])
     vs = 1.08 * np.interp(np.log(middles), np.log(felt[order]), velocity[order])
     # Unscattered it never falls with depth, so it serves a site that forbids that.
     vs = vs * scatter(0.2, materials) if random else np.minimum.accumulate(vs[::-1])[::-1]
