@@ -23,6 +23,7 @@ OBSERVABLES = {
     "SecularFunction": js.SecularFunction(WAVES, np.geomspace(90, 600, 8)[:, None]),
     "LoadResponse": js.LoadResponse(SHAKER, (1, 3, 10), **LOAD),
     "LoadPhaseVelocity": js.LoadPhaseVelocity(SHAKER, (1, 3), **LOAD),
+    "Wavefield": js.Wavefield(SHAKER, np.arange(10, 58, 2), 4, vs_min=100, vs_max=1300),
 }
 
 

@@ -23,6 +23,7 @@ OBSERVABLES = [
     js.LoadPhaseVelocity(FREQUENCY, (1, 3), "line", **SHAKER),
     js.Attenuation(FREQUENCY, "love"),
     js.SecularFunction(FREQUENCY, np.linspace(450, 150, 8)),
+    js.Wavefield(FREQUENCY, [5, 10, 20], decay=8, vs_min=150, vs_max=500),
 ]
 
 

@@ -72,7 +72,7 @@ def test_float32_is_near_float64():
     observable = js.Wavefield([7, 31], OFFSETS, 4, vs_min=100, vs_max=500)
     rough = observable(jax.tree.map(lambda field: field.astype(np.float32), CRUST))
     assert rough.dtype == np.complex64
-    assert row_errors(rough, observable(CRUST)).max() < observable.float32_sigma
+    assert row_errors(rough, observable(CRUST)).max() < 1e-4
 
 
 def test_a_ground_outside_the_bounds_is_refused_or_nan():

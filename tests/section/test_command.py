@@ -66,9 +66,9 @@ def test_the_example_shuffled_and_with_a_damaged_site_and_one_of_noise(tmp_path,
     assert "<b>" not in page
     assert main(["report", str(tmp_path / "out"), "-o", str(tmp_path / "again.html")]) == 0
     assert (tmp_path / "again.html").read_text(encoding="utf-8") == page
-    for command in ("export", "compare"):
-        result = str(tmp_path / "out" / "result.json")
-        assert main([command, *[result] * (1 + (command == "compare")), "-o", str(tmp_path)]) == 2
+    result = str(tmp_path / "out" / "result.json")
+    for command in (["export", result], ["compare", result, result]):
+        assert main([*command, "-o", str(tmp_path / "refused.html")]) == 2
         assert "is the result of a section, not of one site" in capsys.readouterr().err
     (first, *_) = csv.DictReader(section_files(stored, feet=True)["vs30.csv"].splitlines())
     assert float(first["vs30_ft_s"]) == pytest.approx(sites[0]["vs30"]["value"] / 0.3048, abs=0.01)

@@ -68,7 +68,7 @@ class Wavefield(Observable):
     costly: ClassVar[bool] = True
     frequency_axis: ClassVar[int] = 0
     ignores_splits: ClassVar[bool] = True
-    float32_sigma: ClassVar[float] = 1e-4
+    float32_sigma: ClassVar[float] = 5e-3
 
     def __init__(
         self,
